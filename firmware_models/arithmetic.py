@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rxchain.arrays import Integer
 from rxchain.jit import kernel
+from rxchain.support.arrays import Integer
 
 
 def ceil_log2(value: float) -> int:

@@ -7,7 +7,7 @@ import click
 
 from firmware_models.design import Design
 from firmware_models.tools import CORES, FAMILIES, SIMULATORS
-from txchain import specs
+from rxchain.support import specs
 from txchain.cli.flags import flags_of
 from txchain.cli.terminal import compilation_notice, console, print_json
 

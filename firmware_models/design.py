@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from numbers import Integral
 from typing import TYPE_CHECKING
 
+from rxchain.support.specs import option, options_of
 from txchain.limits import MAX_ANTENNAS, MAX_BLOCK, MAX_USERS
-from txchain.specs import option, options_of
 
 if TYPE_CHECKING:
     from rxchain.constellations import Constellation

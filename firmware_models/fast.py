@@ -1,4 +1,4 @@
-"""The bit-true model of `fast`. `txchain.solvers.descent` explains the method.
+"""The bit-true model of `fast`. `txchain.solvers.descent.solver` explains the method.
 
 The float32 kernel finds the excess anew at every fourth antenna; this model, like the hardware, does at each.
 In the units below, each user's largest channel part is 1, and the 1-bit alphabet is +-1 +-j.
@@ -15,11 +15,11 @@ from firmware_models.arithmetic import ceil_log2, peaks, rounded, saturated, to_
 from firmware_models.design import Design
 from firmware_models.mapper import POINT_FRACTION
 from firmware_models.quantizer import nearest_phase, phase_table, slope_table
-from rxchain.arrays import Complex, Integer, Real
 from rxchain.jit import kernel
+from rxchain.support.arrays import Complex, Integer, Real
 from txchain.precoders.base import FINITE_PHASES
 from txchain.precoders.fast import nominal_scale
-from txchain.solvers.descent import clip_side, gram_matrix, matrices, relaxed_sweeps, sector_sine
+from txchain.solvers.descent.solver import clip_side, gram_matrix, matrices, relaxed_sweeps, sector_sine
 
 SCALE_BITS = 16
 

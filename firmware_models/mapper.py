@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from firmware_models.arithmetic import parts, to_words
-from rxchain.arrays import Integer
 from rxchain.constellations import Constellation
-from txchain.solvers.descent import outer_edge, sector_sine
+from rxchain.support.arrays import Integer
+from txchain.solvers.descent.solver import outer_edge, sector_sine
 
 POINT_BITS = 12
 POINT_FRACTION = 10

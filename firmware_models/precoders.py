@@ -8,13 +8,13 @@ from typing import ClassVar
 from firmware_models.design import Design, WordLengths
 from firmware_models.fast import FastModel, signal_table
 from firmware_models.scs import ScsModel
-from rxchain.arrays import Complex
+from rxchain.support.arrays import Complex
+from rxchain.support.specs import option, options_of
 from txchain.precoders.base import FINITE_PHASES, Phases, Solver
 from txchain.precoders.fast import Fast
+from txchain.precoders.papers.scs import Scs
 from txchain.precoders.results import Solution
-from txchain.precoders.scs import Scs
 from txchain.solvers.phases import unit_alphabet
-from txchain.specs import option, options_of
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -3,8 +3,8 @@
 import numpy as np
 
 from firmware_models.arithmetic import to_words
-from rxchain.arrays import Integer
 from rxchain.jit import kernel
+from rxchain.support.arrays import Integer
 from txchain.solvers.phases import unit_alphabet
 
 SLOPE_FRACTION = 10

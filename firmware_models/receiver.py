@@ -5,9 +5,9 @@ import numpy as np
 from firmware_models.arithmetic import ceil_log2, parts
 from firmware_models.design import Design
 from firmware_models.quantizer import nearest_phase, slope_table
-from rxchain.arrays import Integer
 from rxchain.constellations import Qam
 from rxchain.jit import kernel
+from rxchain.support.arrays import Integer
 
 UNIT_FRACTION = 4
 _RECIPROCAL_BITS = 14

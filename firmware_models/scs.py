@@ -1,4 +1,4 @@
-"""The bit-true model of the `scs` search. `txchain.precoders.scs` explains the method.
+"""The bit-true model of the `scs` search. `txchain.precoders.papers.scs` explains the method.
 
 A user's margin is the lesser of two sums over the antennas, one for each edge of their sector. An antenna's
 share of a sum is the real part of one complex word, so a quarter turn only swaps and negates its parts.
@@ -12,9 +12,9 @@ import numpy as np
 from firmware_models import mapper
 from firmware_models.arithmetic import ceil_log2, peaks, rounded, saturated, to_words
 from firmware_models.mapper import POINT_FRACTION
-from rxchain.arrays import Complex, Integer
 from rxchain.constellations import Constellation
 from rxchain.jit import kernel
+from rxchain.support.arrays import Complex, Integer
 
 
 class ScsModel:

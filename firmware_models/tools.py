@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from rxchain.names import unknown_name
+from rxchain.support.names import unknown_name
 from txchain.errors import TxchainError
 
 CORES = ("transmitter", "receiver")

@@ -8,7 +8,7 @@ from firmware_models.arithmetic import packed, to_words
 from firmware_models.fast import SCALE_BITS, ChannelWords, FastModel
 from firmware_models.quantizer import DAC_LANE_BITS, dac_table
 from firmware_models.receiver import UNIT_FRACTION, ReceiverModel
-from rxchain.arrays import Integer
+from rxchain.support.arrays import Integer
 from txchain.seeds import complex_normal, generator
 
 # Where the channel changes, as shares of the run.

@@ -2,20 +2,20 @@
 
 from typing import TYPE_CHECKING
 
-from rxchain.lazy import lazy_attributes
+from rxchain.support.lazy import lazy_attributes
 
 if TYPE_CHECKING:
     from rxchain.constellations import constellation as constellation
-    from rxchain.detection import detect as detect
-    from rxchain.frames import FrameFormat as FrameFormat
-    from rxchain.metrics import ErrorRates as ErrorRates
+    from rxchain.detection.decisions import detect as detect
+    from rxchain.metrics.error_rates import ErrorRates as ErrorRates
     from rxchain.receiver import Receiver as Receiver
+    from rxchain.waveforms.frames import FrameFormat as FrameFormat
 
 _HOMES = {
     "constellation": "rxchain.constellations",
-    "detect": "rxchain.detection",
-    "ErrorRates": "rxchain.metrics",
-    "FrameFormat": "rxchain.frames",
+    "detect": "rxchain.detection.decisions",
+    "ErrorRates": "rxchain.metrics.error_rates",
+    "FrameFormat": "rxchain.waveforms.frames",
     "Receiver": "rxchain.receiver",
 }
 

@@ -8,9 +8,9 @@ from functools import cache
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rxchain import slicing
-from rxchain.arrays import Bits, Complex, Integer, Real
-from rxchain.names import unknown_name
+from rxchain.detection import slicing
+from rxchain.support.arrays import Bits, Complex, Integer, Real
+from rxchain.support.names import unknown_name
 
 NAMES = ("bpsk", "qpsk", "8psk", "16psk", "32psk", "16qam", "64qam", "256qam")
 

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rxchain.arrays import Complex, Integer, Real
 from rxchain.constellations import Psk, Qam
-from rxchain.detection import Detected, detect
-from rxchain.frames import PILOT_SPACING, PREAMBLE, FrameFormat
-from rxchain.interpolation import interpolate
-from rxchain.packets import Packet, unpack
-from rxchain.search import FrameSearch
-from rxchain.tracking import smooth_phase, track
+from rxchain.detection.decisions import Detected, detect
+from rxchain.packets.format import Packet, unpack
+from rxchain.support.arrays import Complex, Integer, Real
+from rxchain.sync.frame_search import FrameSearch
+from rxchain.sync.interpolation import interpolate
+from rxchain.sync.tracking import smooth_phase, track
+from rxchain.waveforms.frames import PILOT_SPACING, PREAMBLE, FrameFormat
 
 # Noise passes the first at one position in 50,000, and then the second once in a million.
 _PREAMBLE_SHARE, _PILOT_SHARE = 0.25, 0.33

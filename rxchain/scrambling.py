@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from rxchain.arrays import Bits
 from rxchain.jit import kernel
+from rxchain.support.arrays import Bits
 
 
 def scramble(bits: Bits, key: int) -> Bits:

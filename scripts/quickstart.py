@@ -2,7 +2,7 @@
 
 import sys
 
-import environment
+from support import environment
 
 if __name__ == "__main__":
     environment.install()

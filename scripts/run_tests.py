@@ -5,7 +5,7 @@ import shutil
 import subprocess
 import sys
 
-import environment
+from support import environment
 
 # Debian's names, under the tests that need them.
 SYSTEM_PACKAGES = {

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rxchain.packets import Packet, pack
+from rxchain.packets.format import Packet, pack
 
 
 def root_raised_cosine(t, rolloff):

@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import txchain
-from txchain import specs
+from rxchain.support import specs
 
 
 def test_a_specification_equals_keywords():

@@ -5,10 +5,11 @@ The names in `__all__` are the public interface.
 
 from typing import TYPE_CHECKING
 
-from rxchain.lazy import lazy_attributes
+from rxchain.support.lazy import lazy_attributes
 
 if TYPE_CHECKING:
     from rxchain.constellations import constellation as constellation
+    from rxchain.support.specs import option as option
     from txchain.emulation.memory_polynomial import fit_amplifier as fit_amplifier
     from txchain.experiments.sweeps.running import sweep as sweep
     from txchain.files.channels import load_channel as load_channel
@@ -17,13 +18,12 @@ if TYPE_CHECKING:
     from txchain.link.pipeline import stream as stream
     from txchain.link.running import run as run
     from txchain.precoders.base import Precoder as Precoder
-    from txchain.precoders.error_bounds import psk_ser_bound as psk_ser_bound
-    from txchain.precoders.error_bounds import qam_ser_bound as qam_ser_bound
+    from txchain.precoders.common.error_bounds import psk_ser_bound as psk_ser_bound
+    from txchain.precoders.common.error_bounds import qam_ser_bound as qam_ser_bound
     from txchain.precoders.registry import precode as precode
     from txchain.precoders.registry import precoder as precoder
     from txchain.precoders.results import Solution as Solution
     from txchain.solvers.phases import quantize as quantize
-    from txchain.specs import option as option
 
 _HOMES = {
     "constellation": "rxchain.constellations",
@@ -36,9 +36,9 @@ _HOMES = {
     "sweep": "txchain.experiments.sweeps.running",
     "Precoder": "txchain.precoders.base",
     "Solution": "txchain.precoders.results",
-    "option": "txchain.specs",
-    "psk_ser_bound": "txchain.precoders.error_bounds",
-    "qam_ser_bound": "txchain.precoders.error_bounds",
+    "option": "rxchain.support.specs",
+    "psk_ser_bound": "txchain.precoders.common.error_bounds",
+    "qam_ser_bound": "txchain.precoders.common.error_bounds",
     "fit_amplifier": "txchain.emulation.memory_polynomial",
     "open_recording": "txchain.files.recordings",
     "open_radio": "txchain.link.air_setup",

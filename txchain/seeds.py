@@ -4,7 +4,7 @@ import zlib
 
 import numpy as np
 
-from rxchain.arrays import Complex
+from rxchain.support.arrays import Complex
 
 
 def generator(seed: int, purpose: str, *indices: int) -> np.random.Generator:

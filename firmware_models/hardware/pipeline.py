@@ -5,7 +5,7 @@ from typing import Any
 
 from amaranth import Cat, Const, Module, Mux, Shape, Signal, Value
 
-from rxchain.arrays import Integer
+from rxchain.support.arrays import Integer
 
 Pair = Sequence[Value]
 

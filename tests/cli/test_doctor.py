@@ -9,7 +9,7 @@ import pytest
 from click.testing import CliRunner
 
 from txchain.cli.doctor import doctor
-from txchain.radios import libraries
+from txchain.radios.drivers import libraries
 
 
 def checks():
@@ -42,7 +42,7 @@ def test_a_missing_soapy_binding_gets_the_command_that_fits(installed, remedy, t
 
 
 def test_the_binding_is_linked_only_where_it_exists(tmp_path):
-    link = runpy.run_path(str(Path(__file__).parents[2] / "scripts/link_soapy.py"))["link"]
+    link = runpy.run_path(str(Path(__file__).parents[2] / "scripts/support/link_soapy.py"))["link"]
     (system := tmp_path / "system").mkdir()
     (site := tmp_path / "site").mkdir()
     assert "No SoapySDR" in link(system, site)

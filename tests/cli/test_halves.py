@@ -10,7 +10,7 @@ import sigmf
 from numpy.testing import assert_allclose
 
 import txchain
-from rxchain.pulses import MatchedFilter
+from rxchain.waveforms.pulses import MatchedFilter
 from tests.draws import draw
 from txchain.cli.main import main
 from txchain.files.sample_writers import sigmf_writer

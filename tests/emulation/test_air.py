@@ -3,11 +3,11 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.special import j0
 
+from rxchain.support.specs import from_spec
 from tests import streams
 from tests.draws import rayleigh
-from txchain.emulation.fading import FADING
+from txchain.channels.fading import FADING
 from txchain.radios.emulated import EmulatedRadio
-from txchain.specs import from_spec
 
 
 def draws(spec, count=1, users=4, antennas=16):

@@ -6,7 +6,7 @@ from scipy.special import erfc
 
 import txchain
 from tests.draws import rayleigh
-from txchain.emulation.figures import measure
+from txchain.emulation.transmit_metrics import measure
 from txchain.emulation.transmitter import transmit_chain
 
 GAUSSIAN = rayleigh(np.random.default_rng(0), 50_000, 4) / 2

@@ -5,7 +5,7 @@ from scipy.special import erfc
 import txchain
 from rxchain.constellations import NAMES
 from tests.draws import rayleigh
-from txchain.experiments.expected_errors import expected_errors
+from txchain.experiments.sweeps.expected_errors import expected_errors
 
 
 @pytest.mark.parametrize("name", NAMES)

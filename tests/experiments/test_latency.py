@@ -8,8 +8,8 @@ from click.testing import CliRunner
 
 from rxchain.jit import kernel
 from txchain.cli.bench import bench
-from txchain.experiments import latency
-from txchain.experiments.latency import STAGES, Timing
+from txchain.experiments.latency import measuring
+from txchain.experiments.latency.measuring import STAGES, Timing
 
 QUICK = ["--antennas", "16", "--users", "4", "--block", "8", "--seconds", "0.02"]
 
@@ -37,9 +37,9 @@ def test_percentiles_deadlines_and_rate_of_known_durations():
 
 def test_a_call_that_compiles_is_left_out_and_reported():
     fresh = kernel(eval("lambda value: value + 1"))  # it has no file, so it is never cached
-    compiler, calls = latency._Compiler(), []
-    with latency.event.install_listener("numba:compiler_lock", compiler):
-        next(latency._durations(lambda given: calls.append(fresh(given)), [1], lambda: 0.0, compiler))
+    compiler, calls = measuring._Compiler(), []
+    with measuring.event.install_listener("numba:compiler_lock", compiler):
+        next(measuring._durations(lambda given: calls.append(fresh(given)), [1], lambda: 0.0, compiler))
     assert calls == [2, 2]
     assert compiler.seconds > 0
 

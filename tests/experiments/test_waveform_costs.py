@@ -3,8 +3,8 @@ import math
 import numpy as np
 import pytest
 
-from txchain.experiments import waveform_costs
-from txchain.experiments.waveform_costs import plot_saturation, required_snr, saturation_points
+from scripts.support import waveform_costs
+from scripts.support.waveform_costs import plot_saturation, required_snr, saturation_points
 
 
 @pytest.mark.parametrize("path", [{}, {"pulse": "rect"}])

@@ -21,7 +21,7 @@ from txchain.radios.faults import RadioFailure
 from txchain.radios.standins.board import Board
 from txchain.radios.standins.hardware import Hardware
 from txchain.radios.standins.iiod import Iiod
-from txchain.radios.testbed import Testbed
+from txchain.radios.testbed.array import Testbed
 
 OFFSETS = {"oscillator": "carrier_percent=1,clock_ppm=20", "propagation": "delay=30,delay_spread=10"}
 VIRTUAL = {"radio": "virtual-iio", "antennas": 8, "users": 2, "snr": 25}

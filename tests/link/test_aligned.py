@@ -7,7 +7,7 @@ import pytest
 
 from tests.radios import soapy_standin as soapy
 from tests.radios.benches import aligned, all_silent, channel, iio_bench, one_bit, soapy_bench
-from txchain.link.probes import Peaks, split_lags
+from txchain.radios.calibration.probes import Peaks, split_lags
 from txchain.radios.faults import RadioFailure, RadioFault
 
 

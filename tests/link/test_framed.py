@@ -6,12 +6,12 @@ import pytest
 from numpy.testing import assert_allclose
 
 import txchain
-from rxchain.sounding import SoundingFormat
+from rxchain.waveforms.sounding import SoundingFormat
 from tests.draws import rayleigh
 from txchain.files.recordings import open_recording
 from txchain.link import framed
 from txchain.link.settings import Settings
-from txchain.link.sounding import sounding_vectors
+from txchain.radios.calibration.sounding import sounding_vectors
 
 IMPAIRED = {
     "csi": "sounded",

@@ -3,7 +3,7 @@ from math import comb
 import numpy as np
 import pytest
 
-from txchain.precoders.codebooks import max_min_dist, min_max_dist
+from txchain.precoders.common.codebooks import max_min_dist, min_max_dist
 
 
 def lee_distances(words):

@@ -6,7 +6,7 @@ from scipy.special import erf, ndtr
 import rxchain
 import txchain
 from tests.draws import draw, rayleigh
-from txchain.precoders.error_bounds import psk_ser_bound, qam_ser_bound
+from txchain.precoders.common.error_bounds import psk_ser_bound, qam_ser_bound
 
 
 def gaussian(gamma):

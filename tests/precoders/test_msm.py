@@ -9,9 +9,9 @@ from scipy.special import ndtr
 import rxchain
 import txchain
 from tests.draws import draw, rayleigh
-from txchain.experiments.highs_reference import paper_optimum
-from txchain.precoders.margins import margin_rows
-from txchain.precoders.relaxation import Relaxation
+from txchain.experiments.latency.highs_reference import paper_optimum
+from txchain.precoders.common.constraints import margin_rows
+from txchain.precoders.common.relaxation import Relaxation
 
 QAM = txchain.constellation("16qam")
 SOLVERS = ["native", "highs"]

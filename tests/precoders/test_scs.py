@@ -7,7 +7,7 @@ from scipy.special import ndtr
 
 import txchain
 from tests.draws import draw
-from txchain.precoders.scs import _mean_gains
+from txchain.precoders.papers.scs import _mean_gains
 from txchain.solvers.phases import quantize
 
 

@@ -4,7 +4,7 @@ import pytest
 import rxchain
 import txchain
 from tests.draws import draw, rayleigh
-from txchain.precoders.relaxation import Relaxation
+from txchain.precoders.common.relaxation import Relaxation
 
 
 def bit_error_rate(spec, draws, modulation, snr_db, *, told=False, repeats=8, **options):

@@ -11,14 +11,14 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from rxchain.pulses import rectangular
+from rxchain.waveforms.pulses import rectangular
 from tests.radios.soapy_standin import UHD, compile_driver, soapy_devices
-from txchain.link.aligned import AlignedRadio
-from txchain.radios import libraries
+from txchain.radios.calibration.aligned_radio import AlignedRadio
 from txchain.radios.description import describe
+from txchain.radios.drivers import libraries
 from txchain.radios.emulated import EmulatedRadio
 from txchain.radios.standins.virtual import VirtualIio, air_for, virtual_boards
-from txchain.radios.testbed import Testbed
+from txchain.radios.testbed.array import Testbed
 from txchain.seeds import complex_normal, generator
 
 

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from txchain.radios.description import VERSION
-from txchain.radios.libraries import load_soapy
+from txchain.radios.drivers.libraries import load_soapy
 from txchain.radios.standins.hardware import Hardware
 from txchain.radios.standins.server import LocalServer
 from txchain.radios.standins.virtual import Bench

@@ -5,8 +5,8 @@ from pathlib import Path
 import pytest
 
 import txchain
-from txchain.radios import libraries
 from txchain.radios.description import describe, read_description
+from txchain.radios.drivers import libraries
 
 EXAMPLES = sorted(Path(__file__).parents[2].glob("examples/*.toml"))
 RADIO_EXAMPLES = [path for path in EXAMPLES if "[[device]]" in path.read_text()]

@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tests.radios.benches import air, iio_bench
-from txchain.radios.libraries import load_adi
+from txchain.radios.drivers.libraries import load_adi
 from txchain.radios.standins.board import Board
 from txchain.radios.standins.hardware import Hardware
 from txchain.radios.standins.iiod import Iiod, Session

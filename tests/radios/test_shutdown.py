@@ -8,13 +8,13 @@ import pytest
 
 from tests.radios.benches import all_silent, iio_bench, soapy_bench, written
 from tests.radios.soapy_standin import LIME
-from txchain.radios import shutdown
+from txchain.radios.drivers import shutdown
 
 PROGRAM = """
 import gc, signal, sys
 import numpy as np
 from txchain.radios.description import read_description
-from txchain.radios.testbed import Testbed
+from txchain.radios.testbed.array import Testbed
 
 signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job inherits these as ignored
 signal.signal(signal.SIGHUP, signal.SIG_DFL)

@@ -12,9 +12,9 @@ from tests.radios import soapy_standin as soapy
 from tests.radios.benches import all_silent, channel, iio_bench, one_bit, opened, send_one, soapy_bench
 from txchain.errors import TxchainError
 from txchain.radios.device import Dac
+from txchain.radios.drivers.libraries import load_adi
+from txchain.radios.drivers.pyadi import IioDevice
 from txchain.radios.faults import RadioFailure, RadioFault
-from txchain.radios.iio_device import IioDevice
-from txchain.radios.libraries import load_adi
 from txchain.radios.standins.board import LOWEST_GAIN_DB
 
 

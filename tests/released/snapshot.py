@@ -11,8 +11,8 @@ import numpy as np
 
 import rxchain
 import txchain
+from rxchain.support import specs
 from tests.command import txchain_command
-from txchain import specs
 from txchain.cli.main import txchain as command
 from txchain.precoders import registry
 

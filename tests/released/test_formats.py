@@ -71,7 +71,7 @@ def test_a_sweep_folder(tmp_path):
         precoder=["zf", "fast", "msm"], snr=[0, 4], antennas=16, users=2, vectors=1280, out=folder
     )
     for then, now in zip(stored, rows, strict=True):
-        assert then.keys() <= now.keys() and then["precoder"] == now["precoder"]
+        assert {key for key in then if then[key]} <= now.keys() and then["precoder"] == now["precoder"]
         if now["precoder"] != "fast":  # ours to improve, whereupon its curve is computed again
             assert now["ber"] == pytest.approx(float(then["ber"]), rel=1e-5)
 

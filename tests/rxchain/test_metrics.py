@@ -3,7 +3,7 @@ import pytest
 from scipy.stats import binomtest
 
 import rxchain
-from rxchain.metrics import count_errors
+from rxchain.metrics.error_rates import count_errors
 from rxchain.scrambling import scramble
 from tests.draws import rayleigh
 

@@ -6,11 +6,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rxchain import packets
-from rxchain.frames import FrameFormat
-from rxchain.packets import Packet, pack, unpack
-from rxchain.reassembly import Ranges, Reassembly
-from rxchain.sounding import SoundingFormat
+from rxchain.packets import format as packet_format
+from rxchain.packets.format import Packet, pack, unpack
+from rxchain.packets.reassembly import Ranges, Reassembly
+from rxchain.waveforms.frames import FrameFormat
+from rxchain.waveforms.sounding import SoundingFormat
 from tests import streams
 
 
@@ -62,7 +62,7 @@ def test_any_headers_with_a_right_crc_give_a_consistent_account(headers, share):
 
 def test_a_newer_version_is_refused(monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr(packets, "VERSION", 2)
+        patch.setattr(packet_format, "VERSION", 2)
         bits = pack(Packet(0, 1, 0, b"", 0), 200)
     with pytest.raises(ValueError, match="version 2"):
         unpack(bits, 0)

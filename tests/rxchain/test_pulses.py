@@ -3,8 +3,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.signal import upfirdn
 
-from rxchain.interpolation import interpolate
-from rxchain.pulses import MatchedFilter, Shaper, rectangular, root_raised_cosine
+from rxchain.sync.interpolation import interpolate
+from rxchain.waveforms.pulses import MatchedFilter, Shaper, rectangular, root_raised_cosine
 from tests import streams
 from tests.draws import rayleigh
 

@@ -6,10 +6,10 @@ from numpy.testing import assert_array_equal
 from scipy.special import ndtr
 
 from rxchain.constellations import NAMES
-from rxchain.frames import FrameFormat
-from rxchain.pulses import rectangular, root_raised_cosine
 from rxchain.receiver import Receiver
-from rxchain.sounding import SoundingFormat, SoundingReceiver
+from rxchain.waveforms.frames import FrameFormat
+from rxchain.waveforms.pulses import rectangular, root_raised_cosine
+from rxchain.waveforms.sounding import SoundingFormat, SoundingReceiver
 from tests import streams
 from tests.draws import rayleigh
 from txchain.files.recordings import open_recording

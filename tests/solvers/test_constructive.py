@@ -6,8 +6,8 @@ from numpy.testing import assert_allclose
 
 import txchain
 from tests.draws import draw
-from txchain.precoders.ci_slp import region_shape
-from txchain.solvers.constructive import active_set, cholesky, null_space, splitting, stock
+from txchain.precoders.papers.ci_slp import region_shape
+from txchain.solvers.constructive import active_set, cholesky, null_space, reference_qp, splitting
 from txchain.solvers.constructive.channel import Channel
 from txchain.solvers.constructive.regions import constraints, spreading
 
@@ -19,8 +19,8 @@ class Problem:
         self.basis = np.linalg.qr(self.symbols)[0]
         self.table = constraints(self.symbols, self.channel.gains, *shape)
         self.spread, self.gather = spreading(self.basis, 4)
-        self.rows = stock.primal(self.channel, self.symbols, self.basis, shape)
-        self.optimum = stock.by_nnls(*self.rows)
+        self.rows = reference_qp.primal(self.channel, self.symbols, self.basis, shape)
+        self.optimum = reference_qp.by_nnls(*self.rows)
 
     def check(self, z):
         assert_allclose((z[::2] + 1j * z[1::2]).ravel(), self.optimum.view(complex), atol=1e-7)
@@ -32,7 +32,7 @@ def problem(request):
 
 
 def test_highs_and_scipy_agree(problem):
-    z, fallback = stock.least_norm(*problem.rows)
+    z, fallback = reference_qp.least_norm(*problem.rows)
     assert not fallback
     assert_allclose(z, problem.optimum, atol=1e-8)
 

@@ -5,7 +5,7 @@ import pytest
 
 import txchain
 from tests.draws import draw
-from txchain.solvers.descent import LOADING, STEP, Descent, clip_side
+from txchain.solvers.descent.solver import LOADING, STEP, Descent, clip_side
 from txchain.solvers.phases import quantize
 
 

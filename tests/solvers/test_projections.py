@@ -9,8 +9,8 @@ from numpy.testing import assert_allclose
 from rxchain.jit import kernel
 from tests.baseline_twins import nearest_in_polygon
 from tests.draws import rayleigh
-from txchain.solvers import planar
-from txchain.solvers.projections import onto_polygon, polygon_table, water_level
+from txchain.solvers.first_order.projections import onto_polygon, polygon_table, water_level
+from txchain.solvers.simd import planar
 
 
 @kernel

@@ -5,8 +5,8 @@ import pytest
 from scipy.stats import norm
 
 from tests.draws import rayleigh
+from txchain.solvers.local_search.tabu import HalfPlanes, TabuSearch, crossings
 from txchain.solvers.phases import unit_alphabet
-from txchain.solvers.tabu_search import HalfPlanes, TabuSearch, crossings
 
 SHARPNESS, SCALE = 3.0, 0.7
 

@@ -6,12 +6,12 @@ import click
 from rich.console import Console
 from rich.table import Table
 
-from txchain import specs
+from rxchain.support import specs
 from txchain.cli.flags import flags_of, merged
 from txchain.cli.terminal import console, print_json, progress_bar
-from txchain.experiments.latency_options import LatencyOptions
-from txchain.experiments.plotting import check_plot_path
+from txchain.experiments.latency.options import LatencyOptions
 from txchain.link.settings import Settings
+from txchain.plots.style import check_plot_path
 
 _LINK = (
     *("antennas", "users", "modulation", "snr", "block", "seed", "dac", "amplifier"),
@@ -50,7 +50,7 @@ def bench(config: str | None, **flags: Any) -> None:
     if plot is not None:
         check_plot_path(plot)
 
-    from txchain.experiments.latency import STAGES, measure_latency
+    from txchain.experiments.latency.measuring import STAGES, measure_latency
 
     with progress_bar("Timing") as progress:
         latency = measure_latency(settings, precoders, options, progress)
@@ -59,7 +59,7 @@ def bench(config: str | None, **flags: Any) -> None:
     else:
         _print_report(console(), latency.as_dict(), STAGES | {"highs": "HiGHS, one program"})
     if plot is not None:
-        from txchain.experiments.latency_plot import plot_latency
+        from txchain.experiments.latency.plot import plot_latency
 
         plot_latency(latency, plot)
 

@@ -6,8 +6,8 @@ from typing import Any
 
 import click
 
-from rxchain.names import unknown_name
-from txchain import specs
+from rxchain.support import specs
+from rxchain.support.names import unknown_name
 from txchain.cli.terminal import print_json
 
 

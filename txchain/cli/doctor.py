@@ -11,8 +11,8 @@ from pathlib import Path
 import click
 
 from txchain.cli.terminal import print_json
-from txchain.radios import libraries
-from txchain.radios.libraries import APT, PIP, MissingLibrary
+from txchain.radios.drivers import libraries
+from txchain.radios.drivers.libraries import APT, PIP, MissingLibrary
 
 _CORE = ("numpy", "scipy", "numba", "highspy", "h5py", "sigmf", "matplotlib")
 

@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 
 import click
 
-from txchain import specs
+from rxchain.support import specs
 from txchain.files.configuration import read_configuration
 from txchain.link.settings import Settings
 

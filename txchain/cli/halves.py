@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from txchain import specs
+from rxchain.support import specs
 from txchain.cli.flags import Command, merged
 from txchain.link.settings import Settings
 

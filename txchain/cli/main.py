@@ -12,7 +12,7 @@ from typing import NoReturn
 
 import click
 
-from rxchain.names import unknown_name
+from rxchain.support.names import unknown_name
 from txchain.errors import TxchainError
 
 _GROUP = "txchain.commands"

@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from txchain import specs
+from rxchain.support import specs
 from txchain.cli.flags import flags_of
 from txchain.cli.halves import own_values, tolerating
 from txchain.cli.terminal import console, print_json, progress_bar, reserve_stdout

@@ -7,7 +7,7 @@ import click
 from rich.console import Console
 from rich.table import Table
 
-from txchain import specs
+from rxchain.support import specs
 from txchain.cli.flags import flags_of, merged
 from txchain.cli.terminal import console, print_json, progress_bar
 from txchain.experiments.papers.options import ReproduceOptions

@@ -8,8 +8,8 @@ from txchain.cli.flags import flags_of, merged
 from txchain.cli.summary import print_summary
 from txchain.cli.terminal import console, print_json, progress_bar, reserve_stdout
 from txchain.errors import TxchainError
-from txchain.experiments.plotting import check_plot_path
 from txchain.link.settings import Settings
+from txchain.plots.style import check_plot_path
 
 
 @click.command()
@@ -50,7 +50,7 @@ def run(config: str | None, **flags: Any) -> None:
             print_summary(out, report.as_dict(), list(report.figures), list(report.user_figures))
     finally:  # a closed pipe must not cost the plot
         if plot is not None:
-            from txchain.experiments.run_plot import plot_run
+            from txchain.plots.constellation import plot_run
 
             plot_run(report, plot)
     if report.failure:

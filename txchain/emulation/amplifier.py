@@ -9,11 +9,11 @@ from typing import Literal
 
 import numpy as np
 
-from rxchain.arrays import Complex
+from rxchain.support.arrays import Complex
+from rxchain.support.specs import option
 from txchain.emulation.dac import Stage
 from txchain.emulation.memory_polynomial import respond, rms_bandwidth
 from txchain.files.amplifier_fits import AmplifierFit, load_fit
-from txchain.specs import option
 
 
 @dataclass(frozen=True, kw_only=True)

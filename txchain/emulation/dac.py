@@ -11,10 +11,10 @@ from functools import cache
 
 import numpy as np
 
-from rxchain.arrays import Complex
+from rxchain.support.arrays import Complex
+from rxchain.support.specs import option
 from txchain.precoders.base import CONSTANT_ENVELOPE
 from txchain.solvers.phases import quantize
-from txchain.specs import option
 
 Stage = Callable[[Complex], Complex]
 

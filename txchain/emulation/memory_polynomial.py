@@ -9,8 +9,8 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rxchain.arrays import Complex, Real
 from rxchain.jit import kernel
+from rxchain.support.arrays import Complex, Real
 from txchain.files.amplifier_fits import MAX_MEMORY, MAX_ORDER, AmplifierFit
 
 ROWS_PER_COEFFICIENT = 10  # with fewer, a fit follows the noise

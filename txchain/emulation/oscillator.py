@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rxchain.arrays import Complex, Real
+from rxchain.support.arrays import Complex, Real
+from rxchain.support.specs import option
 from txchain.emulation.dac import Stage
-from txchain.specs import option
 
 
 @dataclass(frozen=True, kw_only=True)

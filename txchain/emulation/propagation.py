@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rxchain.arrays import Complex, Real
 from rxchain.jit import REORDER, kernel
+from rxchain.support.arrays import Complex, Real
+from rxchain.support.specs import option
 from txchain.seeds import complex_normal
-from txchain.specs import option
 
 _RAYS = 16  # their sum has Clarke's autocorrelation for the first four Doppler cycles
 _STEPS_PER_CYCLE = 1000  # an ageing channel is held for this part of a Doppler cycle, an error of -55 dB

@@ -9,9 +9,9 @@ import math
 
 import numpy as np
 
-from rxchain.arrays import Boolean, Complex, Integer, Real
-from rxchain.interpolation import REACH, interpolate
 from rxchain.jit import kernel
+from rxchain.support.arrays import Boolean, Complex, Integer, Real
+from rxchain.sync.interpolation import REACH, interpolate
 
 PAUSE = 4 * REACH  # samples of silence in which some slack can be won back
 _UNPAUSED = 2**19

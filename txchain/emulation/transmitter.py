@@ -1,10 +1,10 @@
 """The hardware between the samples and the antennas."""
 
-from rxchain.arrays import Complex
+from rxchain.support.arrays import Complex
+from rxchain.support.specs import from_spec
 from txchain.emulation.amplifier import AMPLIFIERS
 from txchain.emulation.dac import DACS, Stage
 from txchain.seeds import generator
-from txchain.specs import from_spec
 
 
 def transmit_chain(dac: str | None, amplifier: str | None, antennas: int, seed: int) -> Stage:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from rxchain.arrays import Complex
+from rxchain.support.arrays import Complex
 from txchain.files.atomic import replacing
 from txchain.files.text import read_text
 

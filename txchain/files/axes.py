@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rxchain.arrays import Complex
-from rxchain.names import unknown_name
+from rxchain.support.arrays import Complex
+from rxchain.support.names import unknown_name
 from txchain.files.arrays.choosing import Chosen
 
 _WORDS = {

@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from rxchain.arrays import Complex
-from rxchain.names import unknown_name
+from rxchain.support.arrays import Complex
+from rxchain.support.names import unknown_name
 from txchain.files.arrays.choosing import read_array
 from txchain.files.arrays.listing import SUFFIXES
 from txchain.files.arrays.stored import check_size

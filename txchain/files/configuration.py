@@ -5,7 +5,7 @@ from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
-from rxchain.names import unknown_name
+from rxchain.support.names import unknown_name
 from txchain.files.text import read_toml
 
 VERSION = 1

@@ -8,7 +8,7 @@ from typing import BinaryIO
 
 import numpy as np
 
-from rxchain.arrays import Bits
+from rxchain.support.arrays import Bits
 from txchain.files.atomic import replacing
 
 

@@ -12,7 +12,7 @@ from typing import IO, Any
 
 import numpy as np
 
-from rxchain.arrays import Complex
+from rxchain.support.arrays import Complex
 from txchain.files.atomic import replacing
 from txchain.files.recordings import RAW_TYPES, channel_paths
 from txchain.files.sigmf_metadata import ARCHIVE, DATA, META, VERSION, metadata_text, sibling

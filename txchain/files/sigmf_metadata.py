@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from rxchain.support.specs import number
 from txchain.files.text import read_text
-from txchain.specs import number
 
 VERSION = 1  # of the keys in our namespace
 META, DATA, ARCHIVE = ".sigmf-meta", ".sigmf-data", ".sigmf"

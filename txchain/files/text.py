@@ -5,7 +5,7 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from txchain.specs import plain_key
+from rxchain.support.specs import plain_key
 
 # UTF-32 comes first: its little-endian mark begins with UTF-16's.
 _MARKS = {

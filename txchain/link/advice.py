@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from txchain import specs
+from rxchain.support import specs
 from txchain.precoders.base import Precoder
 
 

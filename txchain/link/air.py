@@ -9,23 +9,23 @@ from typing import Any
 
 import numpy as np
 
-from rxchain.arrays import Complex, Real
-from rxchain.metrics import ErrorRates
-from rxchain.pulses import shape_whole
+from rxchain.metrics.error_rates import ErrorRates
 from rxchain.receiver import Receiver
-from rxchain.sounding import SoundingFormat, SoundingReceiver
+from rxchain.support.arrays import Complex, Real
+from rxchain.waveforms.pulses import shape_whole
+from rxchain.waveforms.sounding import SoundingFormat, SoundingReceiver
 from txchain.errors import TxchainError
 from txchain.files.atomic import check_writable, replacing
 from txchain.link.air_setup import AirSetup
-from txchain.link.aligned import AlignedRadio
 from txchain.link.delivery import payload_writer
 from txchain.link.framing import Framer, Load, Loads, frame_format, transmit_figures
 from txchain.link.ledger import Ledger
 from txchain.link.report import Progress, Report
 from txchain.link.settings import Settings
-from txchain.link.sounding import sounding_vectors
-from txchain.link.threads import blas
+from txchain.radios.calibration.aligned_radio import AlignedRadio
+from txchain.radios.calibration.sounding import sounding_vectors
 from txchain.seeds import complex_normal, generator
+from txchain.threads import blas
 
 MAX_SAVED_SOUNDINGS = 1000
 _EMULATION = ("snr", "channel", "dac", "amplifier", "oscillator", "propagation")

@@ -8,22 +8,22 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from rxchain.names import unknown_name
-from txchain import specs
-from txchain.emulation.pulses import pulse_from
+from rxchain.support import specs
+from rxchain.support.names import unknown_name
+from rxchain.waveforms.pulses import pulse_from
+from txchain.channels.sequence import Channels, channels_for
 from txchain.files.atomic import replacing
 from txchain.files.payloads import payload_bytes
-from txchain.link.aligned import AlignedRadio
-from txchain.link.channels import Channels, channels_for
 from txchain.link.framed import emulated_radio
 from txchain.link.settings import Settings
 from txchain.precoders.registry import precoder
+from txchain.radios.calibration.aligned_radio import AlignedRadio
 from txchain.radios.description import Description, read_description
-from txchain.radios.frontend import Frontend
 from txchain.radios.recorded import recording_folder
-from txchain.radios.replay import Recorder, Replay
 from txchain.radios.standins.virtual import Bench, VirtualIio, air_for, virtual_boards
-from txchain.radios.testbed import Testbed
+from txchain.radios.testbed.array import Testbed
+from txchain.radios.testbed.frontend import Frontend
+from txchain.radios.testbed.replay import Recorder, Replay
 
 VIRTUAL = "virtual-iio"
 _RECORDED = ("modulation", "precoder", "pulse", "block", "vectors", "seed")  # what shapes the bursts

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from rxchain.arrays import Bits
+from rxchain.support.arrays import Bits
 from txchain.files.atomic import replacing
 from txchain.files.payloads import bit_writer
 from txchain.link.report import Report

@@ -7,26 +7,25 @@ from itertools import groupby
 
 import numpy as np
 
-from rxchain.arrays import Complex
-from rxchain.frames import FrameFormat
-from rxchain.metrics import ErrorRates
-from rxchain.pulses import Shaper
+from rxchain.metrics.error_rates import ErrorRates
 from rxchain.receiver import Receiver
-from rxchain.sounding import SoundingFormat, SoundingReceiver
-from txchain.emulation.pulses import pulse_from
+from rxchain.support.arrays import Complex
+from rxchain.waveforms.frames import FrameFormat
+from rxchain.waveforms.pulses import Shaper, pulse_from
+from rxchain.waveforms.sounding import SoundingFormat, SoundingReceiver
+from txchain.channels.sequence import Channels, channels_for
 from txchain.emulation.sampling import PAUSE
-from txchain.link.channels import Channels, channels_for
 from txchain.link.delivery import payload_writer
 from txchain.link.framing import Framer, Loads, frame_format, recording_fields, transmit_figures
 from txchain.link.ledger import Ledger
 from txchain.link.report import Progress, Report
 from txchain.link.settings import Settings
-from txchain.link.sounding import channel_from, sounding_vectors
-from txchain.link.threads import blas
 from txchain.precoders.registry import precoder
 from txchain.radios.base import Radio
+from txchain.radios.calibration.sounding import channel_from, sounding_vectors
 from txchain.radios.emulated import EmulatedRadio
 from txchain.radios.recorded import recorded
+from txchain.threads import blas
 
 _MAX_VALUES = 2**20  # samples times antennas in one call of the radio
 

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from rxchain.arrays import Complex, Integer
-from rxchain.frames import FrameFormat
-from rxchain.packets import Packet, pack
-from txchain.emulation.figures import measure
-from txchain.emulation.pulses import pulse_from
+from rxchain.packets.format import Packet, pack
+from rxchain.support.arrays import Complex, Integer
+from rxchain.waveforms.frames import FrameFormat
+from rxchain.waveforms.pulses import pulse_from
+from txchain.channels.sequence import Channels
+from txchain.emulation.transmit_metrics import measure
 from txchain.files.payloads import payload_bytes, read_bits
-from txchain.link.channels import Channels
 from txchain.link.report import Report
 from txchain.link.settings import Settings
 from txchain.link.source import DEFAULT_VECTORS, random_bits

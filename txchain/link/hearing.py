@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from rxchain.arrays import Complex
+from rxchain.support.arrays import Complex
+from txchain.channels.sequence import Channels, channels_for, is_model
 from txchain.files.recordings import Recording
 from txchain.limits import MAX_USERS
-from txchain.link.channels import Channels, channels_for, is_model
 from txchain.link.framed import emulated_radio
 from txchain.link.settings import Settings
 

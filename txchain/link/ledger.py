@@ -11,13 +11,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rxchain.arrays import Bits
-from rxchain.detection import detect
-from rxchain.frames import FrameFormat
-from rxchain.metrics import count_errors
-from rxchain.packets import payload_bits
-from rxchain.reassembly import Ranges
+from rxchain.detection.decisions import detect
+from rxchain.metrics.error_rates import count_errors
+from rxchain.packets.format import payload_bits
+from rxchain.packets.reassembly import Ranges
 from rxchain.receiver import Frame
+from rxchain.support.arrays import Bits
+from rxchain.waveforms.frames import FrameFormat
 from txchain.link.framing import Load
 from txchain.link.report import Report
 

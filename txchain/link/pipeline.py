@@ -12,19 +12,19 @@ from typing import Any
 
 import numpy as np
 
-from rxchain.arrays import Bits, Complex, Integer, Real
-from rxchain.detection import Detected, detect
-from rxchain.metrics import count_errors
+from rxchain.detection.decisions import Detected, detect
+from rxchain.metrics.error_rates import count_errors
+from rxchain.support.arrays import Bits, Complex, Integer, Real
+from txchain.channels.sequence import channels_for
 from txchain.emulation.transmitter import transmit_chain
-from txchain.link.channels import channels_for
 from txchain.link.settings import Settings
 from txchain.link.source import Piece, Source, payload_of
-from txchain.link.threads import cores, ordered_map
 from txchain.precoders.base import BoundPrecoder
 from txchain.precoders.registry import precoder
 from txchain.precoders.results import Precoded
 from txchain.radios.loopback import Loopback
 from txchain.seeds import generator
+from txchain.threads import cores, ordered_map
 
 Stage = Callable[[Complex], Complex]  # (vectors, antennas) in and out
 

@@ -8,9 +8,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, BinaryIO
 
-from rxchain.frames import FrameFormat
-from rxchain.reassembly import Reassembly
+from rxchain.packets.reassembly import Reassembly
 from rxchain.receiver import Frame, Receiver
+from rxchain.waveforms.frames import FrameFormat
 from txchain.files.atomic import check_writable, replacing
 from txchain.files.recordings import open_recording
 from txchain.link.delivery import spare_note, spare_path

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from rxchain.arrays import Complex, Real
-from rxchain.metrics import ErrorRates
+from rxchain.metrics.error_rates import ErrorRates
+from rxchain.support.arrays import Complex, Real
 from txchain.link.settings import RECEIVERS, SNR_DEFINITION, Settings
 from txchain.precoders.base import Precoder
 from txchain.precoders.results import Precoded

@@ -5,7 +5,7 @@ from dataclasses import replace
 from time import perf_counter
 from typing import Any
 
-from rxchain.metrics import ErrorRates
+from rxchain.metrics.error_rates import ErrorRates
 from txchain.files.atomic import check_writable
 from txchain.files.payloads import bit_writer
 from txchain.link.advice import channel_advice, info_advice, scale_advice

@@ -3,9 +3,10 @@
 from dataclasses import dataclass
 from typing import Any, Literal, Self
 
-from txchain import specs
-from txchain.limits import MAX_ANTENNAS, MAX_BLOCK, MAX_USERS
-from txchain.specs import option
+from rxchain.support import specs
+from rxchain.support.specs import option
+from txchain.channels.options import ChannelOptions
+from txchain.limits import MAX_BLOCK
 
 SNR_DEFINITION = "SNR = 1 / noise variance at one user, with total transmit power 1"
 
@@ -17,13 +18,7 @@ RECEIVERS = {
 
 
 @dataclass(frozen=True, kw_only=True)
-class Settings:
-    antennas: int | None = option(
-        None, "Transmit antennas [64, or the channel file's].", minimum=1, maximum=MAX_ANTENNAS
-    )
-    users: int | None = option(
-        None, "Single-antenna users [8, or the channel file's].", minimum=1, maximum=MAX_USERS
-    )
+class Settings(ChannelOptions):
     modulation: str = option("qpsk", "bpsk, qpsk, 8psk, 16psk, 32psk, 16qam, 64qam or 256qam.")
     precoder: str = option("msm", "A name from `txchain list`, with options as in msm:phases=8.")
     snr: float = option(
@@ -36,24 +31,10 @@ class Settings:
     block: int = option(
         128, "Vectors per block; a receiver estimates one scale for each.", minimum=1, maximum=MAX_BLOCK
     )
-    seed: int = option(0, "Seed of every random draw.", minimum=0)
     input: str | None = option(None, "Send this file in place of random bits; - is standard input.")
     output: str | None = option(None, "Write what the users received to this file; - is standard output.")
 
-    channel: Any = option(
-        "rayleigh", "A model such as rayleigh or rician:k_db=6, a file, or a folder with a file per user."
-    )
-    variable: str | None = option(None, "The array in the channel file, as in H or 'H_total{3}'.")
-    axes: str | None = option(None, "That array's axes, as in antennas,users,other.")
-    missing: Literal["zero", "drop"] | None = option(
-        None, "Take the file's NaN or empty entries as zero, or drop their realisations [refuse them]."
-    )
-    pick_users: Any = option(None, "The file's users to serve, counted from 0, as in 0,3,7 [evenly spread].")
-    pick_antennas: Any = option(None, "The file's antennas to use, as in 0-15,32-47 [evenly spread].")
     coherence: int = option(1, "Blocks for which a channel lasts.", minimum=1)
-    channel_error: float = option(
-        0.0, "Share of error in the transmitter's channel, 0 to 1.", minimum=0, maximum=1
-    )
     csi: Literal["true", "sounded"] = option(
         "true", "Precode with the true channel, or with one sounded by pilots."
     )

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rxchain.arrays import Bits
 from rxchain.scrambling import scramble
+from rxchain.support.arrays import Bits
 from txchain.files.payloads import payload_bytes, read_bits
 from txchain.link.settings import Settings
 from txchain.seeds import generator

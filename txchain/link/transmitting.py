@@ -6,21 +6,20 @@ from typing import Any
 
 import numpy as np
 
-from rxchain.arrays import Complex
 from rxchain.constellations import Constellation
-from rxchain.metrics import ErrorRates
-from rxchain.pulses import Shaper
-from txchain.emulation.pulses import pulse_from
+from rxchain.metrics.error_rates import ErrorRates
+from rxchain.support.arrays import Complex
+from rxchain.waveforms.pulses import Shaper, pulse_from
+from txchain.channels.sequence import channels_for, is_model
 from txchain.emulation.transmitter import transmit_chain
 from txchain.files.arrays.choosing import read_array
 from txchain.files.sample_writers import sample_writer
 from txchain.link.advice import scale_advice
-from txchain.link.channels import channels_for, is_model
 from txchain.link.framing import Framer, Loads, frame_format, recording_fields, transmit_figures
 from txchain.link.report import VERSION, Progress, Report
 from txchain.link.settings import Settings
-from txchain.link.threads import ordered_map
 from txchain.precoders.registry import precoder
+from txchain.threads import ordered_map
 
 _PIECE = 256  # vectors shaped at once
 

@@ -8,14 +8,15 @@ from typing import ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rxchain.arrays import Complex
 from rxchain.constellations import NAMES, Constellation
-from txchain.limits import MAX_ANTENNAS, MAX_BLOCK, MAX_PHASES, MAX_USERS
-from txchain.precoders.lookup import with_table
-from txchain.precoders.results import Precoded
+from rxchain.support.arrays import Complex
+from rxchain.support.specs import option
+from txchain.limits import MAX_ANTENNAS, MAX_PHASES, MAX_USERS
+from txchain.precoders.bound import BoundPrecoder as BoundPrecoder
+from txchain.precoders.bound import complex_copy
+from txchain.precoders.common.lookup import with_table
 from txchain.precoders.results import Solver as Solver
 from txchain.solvers.normalising import normalise
-from txchain.specs import option
 
 Phases = int | float | None
 
@@ -44,6 +45,11 @@ class Precoder(ABC):
 
     constellation: Constellation
     phases: Phases = phases_option(4)
+    code_rate: float = 1.0  # of the link's code, for a method that sets its scale by it
+
+    def __init_subclass__(cls) -> None:
+        if not hasattr(cls, "name") and not getattr(cls.design, "__isabstractmethod__", False):
+            cls.name = cls.__name__.lower()
 
     def __post_init__(self) -> None:
         if self.constellation.name not in self.modulations:
@@ -87,7 +93,7 @@ class Precoder(ABC):
         The function gets checked, contiguous (vectors, users) symbols, possibly from several threads at once.
         """
 
-    def prepare(self, H: ArrayLike, noise_var: float | None = None, *, vectors: float = 0) -> "BoundPrecoder":
+    def prepare(self, H: ArrayLike, noise_var: float | None = None, *, vectors: float = 0) -> BoundPrecoder:
         """Bind to a (users, antennas) channel. Call the result with a block of symbols, or one vector.
 
         `vectors` says how long the channel will last, so that a look-up table is built if it pays.
@@ -105,49 +111,12 @@ class Precoder(ABC):
         solve = self.design(channel, relative_noise)
         if self.per_vector:
             solve = with_table(solve, self.constellation, len(channel), channel.shape[1], vectors)
-        return BoundPrecoder(self, channel, gain, solve)
-
-
-class BoundPrecoder:
-    """A precoder that is ready for one channel."""
-
-    def __init__(self, precoder: Precoder, H: Complex, gain: float, solve: Solver) -> None:
-        self.precoder = precoder
-        self.users, self.antennas = H.shape
-        self._H, self._gain, self._solve = H, gain, solve
-
-    def __call__(self, symbols: ArrayLike) -> Precoded:
-        """Precode (vectors, users) symbols, or one vector of shape (users,)."""
-        alphabet = self.precoder.constellation
-        block = _complex_copy(symbols, "symbols")  # lazy fields must not see the caller's later edits
-        shape = block.shape
-        one = len(shape) == 1
-        if len(shape) not in (1, 2) or shape[-1] != self.users:
-            raise ValueError(
-                f"symbols must have shape (vectors, {self.users}) or ({self.users},), got {shape}"
-            )
-        if one:
-            block = block[None]
-        elif not 0 < shape[0] <= MAX_BLOCK:
-            raise ValueError(f"symbols must hold 1 to {MAX_BLOCK} vectors, got {shape[0]}")
-        if not alphabet.contains(block):
-            raise ValueError(
-                f"symbols must be points of {alphabet.name} at unit mean energy; "
-                f"make them with txchain.constellation({alphabet.name!r}).map(bits)"
-            )
-        return Precoded(self._solve(block), self._H, self._gain, block, alphabet, one)
-
-
-def _complex_copy(values: ArrayLike, name: str) -> Complex:
-    try:
-        return np.array(values, dtype=np.complex128, order="C")
-    except (TypeError, ValueError):
-        raise ValueError(f"{name} must be an array of complex numbers") from None
+        return BoundPrecoder(self, channel, gain, solve, (noise_var, vectors))
 
 
 def _normalised(H: ArrayLike) -> tuple[Complex, float]:
     """The channel at a mean entry power of 1, and the factor taken out, so that no method depends on it."""
-    channel = _complex_copy(H, "the channel H")
+    channel = complex_copy(H, "the channel H")
     if channel.ndim != 2 or channel.size == 0:
         raise ValueError(f"the channel H must have shape (users, antennas), got {channel.shape}")
     users, antennas = channel.shape

@@ -12,14 +12,14 @@ from functools import cache
 
 import numpy as np
 
-from rxchain.arrays import Complex, Real
 from rxchain.constellations import Constellation
-from txchain.precoders.base import CONSTANT_ENVELOPE, Precoder, Solver
+from rxchain.support.arrays import Complex, Real
+from txchain.precoders.base import CONSTANT_ENVELOPE, Solver
 from txchain.precoders.results import Solution
-from txchain.solvers.descent import Descent, gram_matrix
+from txchain.precoders.wideband.fast import WidebandDescent
+from txchain.solvers.descent.scale import reachable_scale
+from txchain.solvers.descent.solver import Descent, gram_matrix
 from txchain.solvers.phases import bussgang_gain
-from txchain.solvers.reach import reachable_scale
-from txchain.specs import option
 
 # For each modulation: the amplitude aimed at, as a multiple of the quantizer's linear gain, and how many
 # standard deviations harder than the mean a vector may be. Tuned on Rayleigh and correlated channels.
@@ -53,14 +53,12 @@ def _demands(alphabet: Constellation, phases: float) -> tuple[float, float, floa
 
 
 @dataclass(frozen=True, kw_only=True)
-class Fast(Precoder):
+class Fast(WidebandDescent):
     """Fixed-latency coordinate descent in float32, for real time."""
 
     name = "fast"
     source = "txchain"
     supported_phases = CONSTANT_ENVELOPE
-
-    iterations: int = option(5, "sweeps over the antennas", minimum=1, maximum=1000)
 
     @property
     def steady_scale(self) -> bool:

@@ -6,11 +6,11 @@ from typing import Literal
 
 import numpy as np
 
-from rxchain.arrays import Complex, Real
+from rxchain.support.arrays import Complex, Real
+from rxchain.support.specs import option
 from txchain.precoders.base import Solver
+from txchain.precoders.common.unquantized import Unquantized
 from txchain.precoders.results import Solution
-from txchain.precoders.unquantized import Unquantized
-from txchain.specs import option
 
 _RANK_TOLERANCE = 1e-13  # singular values below this share of the largest are rounding errors
 

@@ -7,8 +7,8 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from rxchain.constellations import Constellation, constellation
-from rxchain.names import unknown_name
-from txchain import specs
+from rxchain.support import specs
+from rxchain.support.names import unknown_name
 from txchain.precoders.base import Precoder
 from txchain.precoders.results import Precoded
 
@@ -17,29 +17,29 @@ _GROUP = "txchain.precoders"
 _BUILT_IN = {
     "fast": "fast:Fast",
     "tabu": "tabu:Tabu",
-    "msm": "msm:Msm",
-    "ci-1bit": "ci_1bit:Ci1Bit",
-    "opsu": "branch_and_bound:Opsu",
-    "pbb": "branch_and_bound:Pbb",
-    "fbb": "branch_and_bound:Fbb",
-    "scs": "scs:Scs",
-    "ci-slp": "ci_slp:CiSlp",
-    "ci-blp": "ci_blp:CiBlp",
+    "msm": "papers.msm:Msm",
+    "ci-1bit": "papers.ci_1bit:Ci1Bit",
+    "opsu": "papers.branch_and_bound:Opsu",
+    "pbb": "papers.branch_and_bound:Pbb",
+    "fbb": "papers.branch_and_bound:Fbb",
+    "scs": "papers.scs:Scs",
+    "ci-slp": "papers.ci_slp:CiSlp",
+    "ci-blp": "papers.ci_blp:CiBlp",
     "mf": "linear:MatchedFilter",
     "zf": "linear:ZeroForcing",
     "rzf": "linear:RegularisedZeroForcing",
-    "sinr-balancing": "sinr_balancing:SinrBalancing",
-    "qwf": "qwf:Qwf",
-    "squid": "squid:Squid",
-    "c1po": "biconvex:C1po",
-    "c2po": "biconvex:C2po",
-    "c3po": "biconvex:C3po",
-    "gdm": "gdm:Gdm",
-    "dp": "dp:Dp",
-    "ce-mse": "ce_mse:CeMse",
-    "cvx-cio": "cvx_cio:CvxCio",
-    "gemm": "gemm:Gemm",
-    "nl1p": "nl1p:Nl1p",
+    "sinr-balancing": "baselines.sinr_balancing:SinrBalancing",
+    "qwf": "baselines.qwf:Qwf",
+    "squid": "baselines.squid:Squid",
+    "c1po": "baselines.biconvex:C1po",
+    "c2po": "baselines.biconvex:C2po",
+    "c3po": "baselines.biconvex:C3po",
+    "gdm": "baselines.gdm:Gdm",
+    "dp": "baselines.dp:Dp",
+    "ce-mse": "baselines.ce_mse:CeMse",
+    "cvx-cio": "baselines.cvx_cio:CvxCio",
+    "gemm": "baselines.gemm:Gemm",
+    "nl1p": "baselines.nl1p:Nl1p",
 }
 
 

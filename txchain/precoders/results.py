@@ -1,15 +1,15 @@
 """What a precoder's algorithm returns, and what its caller gets."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from rxchain.arrays import Complex, Real
 from rxchain.constellations import Constellation
+from rxchain.support.arrays import Complex, Real
 
 T = TypeVar("T")
 Lazy: TypeAlias = T | Callable[[], T]
@@ -60,6 +60,14 @@ class Precoded:
         self._symbols, self._alphabet, self._one = symbols, alphabet, one
         self.x: Complex = solution.x[0] if one else solution.x
         """What the antennas send, (vectors, antennas)."""
+
+    def __repr__(self) -> str:
+        return f"<Precoded {self._alphabet.name}: x of shape {self.x.shape}>"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Fields that are computed on demand are closures, so they are computed now."""
+        solution = Solution(*(evaluate(getattr(self._solution, one.name)) for one in fields(Solution)))
+        return type(self), (solution, self._H, self._gain, self._symbols, self._alphabet, self._one)
 
     @cached_property
     def scale(self) -> Real:

@@ -15,17 +15,17 @@ from functools import cache
 
 import numpy as np
 
-from rxchain.arrays import Complex, Integer, Real
 from rxchain.constellations import Constellation, Qam
+from rxchain.support.arrays import Complex, Integer, Real
+from rxchain.support.specs import option
 from txchain.precoders.base import Precoder, Solver
-from txchain.precoders.margins import levels, normals
-from txchain.precoders.relaxation import Relaxation
+from txchain.precoders.common.constraints import levels, normals
+from txchain.precoders.common.relaxation import Relaxation
+from txchain.precoders.common.user_scales import antenna_step, nominal_margin, plan_scales
 from txchain.precoders.results import Solution, fitted_scale
-from txchain.precoders.user_scales import antenna_step, nominal_margin, plan_scales
-from txchain.solvers.descent import Descent, gram_matrix
+from txchain.solvers.descent.solver import Descent, gram_matrix
+from txchain.solvers.local_search.tabu import HalfPlanes, TabuSearch, crossings
 from txchain.solvers.phases import quantize
-from txchain.solvers.tabu_search import HalfPlanes, TabuSearch, crossings
-from txchain.specs import option
 
 _SWEEPS = 24
 _CORRELATED = 0.2  # below this eigenvalue of the users' correlation matrix, descent converges too slowly

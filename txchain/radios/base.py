@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from typing import Self
 
-from rxchain.arrays import Complex
+from rxchain.support.arrays import Complex
 
 
 class Radio(ABC):

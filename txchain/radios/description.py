@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
 
-from txchain import specs
+from rxchain.support import specs
+from rxchain.support.specs import option
 from txchain.files.text import read_toml
 from txchain.limits import MAX_USERS
-from txchain.specs import option
 
 VERSION = 1
 MAX_ANTENNAS = 256  # the signal that aligns them grows with their square, to 256 MiB or more

@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from rxchain.arrays import Complex
+from rxchain.support.arrays import Complex
 from txchain.errors import TxchainError
 from txchain.radios.description import Description, DeviceEntry
 from txchain.radios.faults import Kind, RadioFault

@@ -4,14 +4,14 @@ import math
 
 import numpy as np
 
-from rxchain.arrays import Complex
+from rxchain.support.arrays import Complex
+from rxchain.support.specs import from_spec
 from txchain.emulation.oscillator import OSCILLATORS
 from txchain.emulation.propagation import PROPAGATIONS, Paths
 from txchain.emulation.sampling import Sampler
 from txchain.emulation.transmitter import transmit_chain
 from txchain.radios.base import Radio
 from txchain.seeds import generator
-from txchain.specs import from_spec
 
 _TILE = 2**15  # values that go through the transmitter's stages at once, to stay in the cache
 

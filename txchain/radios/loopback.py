@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from rxchain.arrays import Complex
+from rxchain.support.arrays import Complex
 from txchain.radios.base import Radio
 
 

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from rxchain.arrays import Complex
+from rxchain.support.arrays import Complex
 from txchain.files.sample_writers import SampleWriter, sigmf_writer
 from txchain.radios.base import Radio
 

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from rxchain.arrays import Complex
 from rxchain.jit import kernel
+from rxchain.support.arrays import Complex
 
 
 @kernel(nogil=False)

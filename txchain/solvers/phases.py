@@ -5,8 +5,8 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rxchain.arrays import Complex
 from rxchain.jit import kernel
+from rxchain.support.arrays import Complex
 
 
 def unit_alphabet(phases: int) -> Complex:

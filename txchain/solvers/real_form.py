@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rxchain.arrays import Complex, Real
+from rxchain.support.arrays import Complex, Real
 
 
 def real_form(matrix: Complex) -> Real:

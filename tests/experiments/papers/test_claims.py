@@ -4,7 +4,7 @@ import math
 
 import pytest
 
-from rxchain.intervals import Estimate
+from rxchain.metrics.intervals import Estimate
 from txchain.experiments.papers.claims import At, Claim, Gap, Least, Mismatch, Overtakes, Steps, over
 
 

@@ -7,11 +7,11 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import txchain
+from scripts.support.simplex_check import compare_with_highs
 from tests.draws import draw, rayleigh
-from txchain.experiments.highs_reference import paper_optimum
-from txchain.experiments.simplex_check import compare_with_highs
-from txchain.precoders.margins import Regions
-from txchain.precoders.relaxation import Relaxation
+from txchain.experiments.latency.highs_reference import paper_optimum
+from txchain.precoders.common.constraints import Regions
+from txchain.precoders.common.relaxation import Relaxation
 from txchain.solvers.polygons.solver import PolygonSolver
 
 QPSK = txchain.constellation("qpsk")

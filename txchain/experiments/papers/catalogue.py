@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from rxchain.names import unknown_name
+from rxchain.support.names import unknown_name
 from txchain.experiments.papers import ci_blp, ci_slp, msm, pbb, scs
 from txchain.experiments.papers.figures import Figure
 

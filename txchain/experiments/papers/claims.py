@@ -10,7 +10,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-from rxchain.intervals import Estimate
+from rxchain.metrics.intervals import Estimate
 
 Row = dict[str, Any]  # one point: x, value, low, high, and what its measurer adds
 Curves = Mapping[str, Sequence[Row]]

@@ -12,13 +12,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure as Drawing
 from matplotlib.ticker import MaxNLocator
 
-from txchain.experiments import plotting
 from txchain.experiments.papers.claims import Row
 from txchain.experiments.papers.figures import Curve
 from txchain.experiments.papers.measurers import Convergence, ErrorRate, Measurer, Scatter
 from txchain.experiments.papers.running import Outcome
-from txchain.experiments.plotting import curve_style
 from txchain.experiments.sweeps.plot import draw_curves
+from txchain.plots.style import curve_style
+from txchain.plots.style import figure as new_figure
 
 Lines = Sequence[tuple[Curve, list[Row]]]
 
@@ -35,7 +35,7 @@ def draw(outcome: Outcome, *paths: Path) -> None:
     columns = min(len(panels), 3)
     rows = math.ceil(len(panels) / columns)
     width, height = (6.0, 9.0, 10.5)[columns - 1], 4.5 if rows == 1 else 3.5 * rows
-    with plotting.figure(*paths, size=(width, height)) as drawing:
+    with new_figure(*paths, size=(width, height)) as drawing:
         for place, (title, lines) in enumerate(panels.items(), start=1):
             axes = drawing.add_subplot(rows, columns, place)
             measurer = lines[0][0].measurer or figure.measurer

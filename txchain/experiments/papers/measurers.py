@@ -8,21 +8,21 @@ from typing import Any
 
 import numpy as np
 
-from rxchain.arrays import Complex
 from rxchain.constellations import constellation
-from rxchain.intervals import moments, ratio
-from txchain import specs
+from rxchain.metrics.intervals import moments, ratio
+from rxchain.support import specs
+from rxchain.support.arrays import Complex
 from txchain.experiments.papers.claims import Row
 from txchain.experiments.papers.options import ReproduceOptions
 from txchain.experiments.papers.statistics import Trial
-from txchain.experiments.plotting import SNR_LABEL
 from txchain.experiments.sweeps.folder import default_folder
 from txchain.experiments.sweeps.plan import plan_sweep
 from txchain.experiments.sweeps.running import run_sweep
 from txchain.link.pipeline import Link
 from txchain.link.settings import Settings
-from txchain.link.threads import ordered_map
+from txchain.plots.style import SNR_LABEL
 from txchain.seeds import generator
+from txchain.threads import ordered_map
 
 _PSK_RECEIVER = "blind receiver (PSK needs no scale)"
 

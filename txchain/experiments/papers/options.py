@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from txchain.specs import option
+from rxchain.support.specs import option
 
 
 @dataclass(frozen=True, kw_only=True)

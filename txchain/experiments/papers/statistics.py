@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rxchain.arrays import Complex
 from rxchain.constellations import Qam
-from txchain.experiments.highs_reference import paper_iterations
+from rxchain.support.arrays import Complex
+from txchain.experiments.latency.highs_reference import paper_iterations
 from txchain.precoders.base import BoundPrecoder, Precoder
 from txchain.precoders.results import Precoded
 

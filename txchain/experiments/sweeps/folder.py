@@ -11,7 +11,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from txchain import specs
+from rxchain.support import specs
 from txchain.experiments.sweeps.plan import Plan
 from txchain.experiments.sweeps.tally import Point
 from txchain.files.atomic import make_folder, replacing

@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 from typing import Literal
 
-from txchain.specs import option
+from rxchain.support.specs import option
 
 DEFAULT_SNR = "-4:2:12"
 DEFAULT_VECTORS = 256_000

@@ -7,11 +7,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-from rxchain.names import unknown_name
-from txchain import specs
+from rxchain.support import specs
+from rxchain.support.names import unknown_name
+from txchain.channels.sequence import Channels, channels_for
 from txchain.experiments.sweeps.options import DEFAULT_SNR, DEFAULT_VECTORS, NOT_SWEPT, SweepOptions
 from txchain.experiments.sweeps.ranges import MAX_POINTS, values_of
-from txchain.link.channels import Channels, channels_for
 from txchain.link.framing import frame_format
 from txchain.link.pipeline import Link
 from txchain.link.settings import Settings

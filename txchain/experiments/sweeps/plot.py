@@ -10,7 +10,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.transforms import ScaledTranslation
 
-from txchain.experiments.plotting import SNR_LABEL, curve_style, figure, literal
+from txchain.plots.style import SNR_LABEL, curve_style, figure, literal
 
 Row = dict[str, Any]
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from txchain import specs
+from rxchain.support import specs
 
 MAX_POINTS = 1000
 

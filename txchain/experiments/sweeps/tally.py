@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from rxchain.arrays import Real
-from rxchain.intervals import moments, proportion, relative_width
+from rxchain.metrics.intervals import moments, proportion, relative_width
+from rxchain.support.arrays import Real
 from txchain.experiments.sweeps.plan import Curve
 from txchain.experiments.sweeps.task import Counts
 from txchain.link.settings import RECEIVERS

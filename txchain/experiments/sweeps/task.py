@@ -9,9 +9,9 @@ from time import perf_counter
 
 import numpy as np
 
-from rxchain.arrays import Real
-from rxchain.metrics import BITS, SYMBOLS
-from txchain.experiments.expected_errors import expected_errors
+from rxchain.metrics.error_rates import BITS, SYMBOLS
+from rxchain.support.arrays import Real
+from txchain.experiments.sweeps.expected_errors import expected_errors
 from txchain.link.framed import run_framed
 from txchain.link.pipeline import Link
 from txchain.link.settings import Settings

@@ -10,7 +10,7 @@ from time import monotonic
 
 from txchain.errors import MissingExtra, TxchainError
 from txchain.experiments.sweeps.task import Counts, Task, perform
-from txchain.link.threads import blas, cores
+from txchain.threads import blas, cores
 
 _CONNECT_SECONDS = 10
 _WAIT_FOR_WORKERS_SECONDS = 600

@@ -11,7 +11,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from rxchain.arrays import Complex, Real
+from rxchain.support.arrays import Complex, Real
 from txchain.radios.base import Radio
 
 TICK = 2048  # samples

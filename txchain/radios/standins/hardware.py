@@ -5,8 +5,8 @@ from typing import Literal, TypeAlias, get_args
 
 import numpy as np
 
-from rxchain.arrays import Complex, Integer
-from rxchain.names import unknown_name
+from rxchain.support.arrays import Complex, Integer
+from rxchain.support.names import unknown_name
 from txchain.radios.standins.air import Air, Listener, Sender
 from txchain.seeds import generator
 

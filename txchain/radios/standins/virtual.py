@@ -6,6 +6,7 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from typing import Any, Literal
 
+from rxchain.support.specs import option
 from txchain.radios.base import Radio
 from txchain.radios.description import (
     IIO_CHANNELS,
@@ -19,7 +20,6 @@ from txchain.radios.standins.air import Air
 from txchain.radios.standins.board import NOMINAL_RX_GAIN_DB, NOMINAL_TX_GAIN_DB, Board
 from txchain.radios.standins.hardware import RECEIVE_FAULTS, Fault, Hardware
 from txchain.radios.standins.iiod import Iiod
-from txchain.specs import option
 
 MAX_USERS = 64
 

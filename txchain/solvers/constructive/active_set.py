@@ -8,12 +8,12 @@ rounding errors are corrected instead of adding up. The arrays are those of `ope
 
 import numpy as np
 
-from rxchain.arrays import Boolean, Complex, Integer, Real
 from rxchain.jit import REORDER, kernel
+from rxchain.support.arrays import Boolean, Complex, Integer, Real
 from txchain.solvers.constructive import cholesky
 from txchain.solvers.constructive.operators import product, shortfalls, signal_of
 from txchain.solvers.constructive.regions import BOUND, FLOOR, NORMAL_IMAG, NORMAL_REAL, constraints
-from txchain.solvers.simd import LANES64, fma, load, splat, store
+from txchain.solvers.simd.ops import LANES64, fma, load, splat, store
 
 SOLVED, INFEASIBLE, UNFINISHED = range(3)
 
@@ -25,13 +25,7 @@ _MAX_REFINEMENTS = 3
 
 @kernel(fastmath=REORDER)
 def solve(
-    table: Real,
-    channel: Real,
-    gram: Complex,
-    spread: Real,
-    guess: Integer,
-    multipliers: Real,
-    max_steps: int,
+    table: Real, channel: Real, gram: Complex, spread: Real, guess: Integer, multipliers: Real, max_steps: int
 ) -> tuple[Real, int, int]:
     """Returns z, the outcome and the steps taken. It starts with the `guess` constraints binding, and from
     their flat `multipliers`, which it updates."""

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rxchain.arrays import Complex
 from rxchain.jit import REORDER, kernel
-from txchain.solvers.constructive import stock, symbol_level
+from rxchain.support.arrays import Complex
+from txchain.solvers.constructive import reference_qp, symbol_level
 from txchain.solvers.constructive.block_search import MIN_SPLITTING_STEPS, BlockSearch, step_work
 from txchain.solvers.constructive.channel import Channel
 from txchain.solvers.constructive.regions import Shape
@@ -50,13 +50,14 @@ def load_kernels() -> None:
 def by_stock_solver(channel: Channel, symbols: Complex, shape: Shape) -> Block:
     """The optimum of the primal problem, from HiGHS."""
     vectors, users = symbols.shape
-    if (entries := 4 * symbols.size * channel.rank * min(vectors, users)) > stock.MAX_ENTRIES:
+    if (entries := 4 * symbols.size * channel.rank * min(vectors, users)) > reference_qp.MAX_ENTRIES:
         raise ValueError(
-            f"solver=highs takes at most {stock.MAX_ENTRIES} coefficients, and a block of {vectors} vectors "
-            f"for {users} users has {entries}; use a shorter block, or leave out solver=highs"
+            f"solver=highs takes at most {reference_qp.MAX_ENTRIES} coefficients, and a block of "
+            f"{vectors} vectors for {users} users has {entries}; "
+            "use a shorter block, or leave out solver=highs"
         )
     basis, whitening = _span(symbols)
-    z, fallback = stock.least_norm(*stock.primal(channel, symbols, basis, shape))
+    z, fallback = reference_qp.least_norm(*reference_qp.primal(channel, symbols, basis, shape))
     if z is None:  # with a channel of full rank, zero forcing shows that the solver failed
         full = channel.rank == users
         return Block(channel.zero_forcing if full else None, optimal=not full)

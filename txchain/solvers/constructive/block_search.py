@@ -10,12 +10,12 @@ import math
 
 import numpy as np
 
-from rxchain.arrays import Complex, Real
+from rxchain.support.arrays import Complex, Real
 from txchain.solvers.constructive import active_set, null_space, splitting
 from txchain.solvers.constructive.channel import Channel
 from txchain.solvers.constructive.operators import largest_error, signal_of
 from txchain.solvers.constructive.regions import BOUND, FLOOR, Shape, constraints, spreading
-from txchain.solvers.simd import padded
+from txchain.solvers.simd.ops import padded
 
 MIN_SPLITTING_STEPS = 48  # between checks
 _MAX_SPLITTING_STEPS = 20_000

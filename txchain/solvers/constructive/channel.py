@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from rxchain.arrays import Complex, Real
+from rxchain.support.arrays import Complex, Real
 from txchain.solvers.real_form import real_form
 
 _RANK_TOLERANCE = 1e-12  # of singular values

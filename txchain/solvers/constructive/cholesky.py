@@ -8,9 +8,9 @@ import math
 
 import numpy as np
 
-from rxchain.arrays import Integer, Real
 from rxchain.jit import REORDER, kernel
-from txchain.solvers.simd import LANES64, element, fma, load, padded, splat, store, total
+from rxchain.support.arrays import Integer, Real
+from txchain.solvers.simd.ops import LANES64, element, fma, load, padded, splat, store, total
 
 _TILE = 4 * LANES64
 

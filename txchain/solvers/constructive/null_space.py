@@ -14,11 +14,11 @@ import math
 
 import numpy as np
 
-from rxchain.arrays import Integer, Real
 from rxchain.jit import REORDER, kernel
+from rxchain.support.arrays import Integer, Real
 from txchain.solvers.constructive.operators import product, shortfalls
 from txchain.solvers.constructive.regions import BOUND, FLOOR, NORMAL_IMAG, NORMAL_REAL
-from txchain.solvers.simd import LANES64, fma, largest, load, maximum, splat, store, total
+from txchain.solvers.simd.ops import LANES64, fma, largest, load, maximum, splat, store, total
 
 RANK_MULTIPLE = LANES64 // 2  # pad the basis with zero columns, so that a row of g fills whole registers
 

@@ -7,10 +7,21 @@ comes from `regions.spreading`, and values for each constraint have the shape of
 
 import numpy as np
 
-from rxchain.arrays import Real
 from rxchain.jit import REORDER, kernel
+from rxchain.support.arrays import Real
 from txchain.solvers.constructive.regions import BOUND, FLOOR, NORMAL_IMAG, NORMAL_REAL
-from txchain.solvers.simd import LANES64, fma, largest, load, maximum, minimum, smallest, splat, store, where
+from txchain.solvers.simd.ops import (
+    LANES64,
+    fma,
+    largest,
+    load,
+    maximum,
+    minimum,
+    smallest,
+    splat,
+    store,
+    where,
+)
 
 
 @kernel

@@ -8,9 +8,9 @@ import math
 
 import numpy as np
 
-from rxchain.arrays import Complex, Real
 from rxchain.jit import kernel
-from txchain.solvers.simd import LANES64, padded
+from rxchain.support.arrays import Complex, Real
+from txchain.solvers.simd.ops import LANES64, padded
 
 Shape = tuple[complex, float]  # turn, inner
 

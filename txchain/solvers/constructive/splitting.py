@@ -7,11 +7,11 @@ of `operators`.
 
 import numpy as np
 
-from rxchain.arrays import Real
 from rxchain.jit import REORDER, kernel
+from rxchain.support.arrays import Real
 from txchain.solvers.constructive.operators import product
 from txchain.solvers.constructive.regions import BOUND, FLOOR, NORMAL_IMAG, NORMAL_REAL
-from txchain.solvers.simd import LANES64, fma, load, maximum, store
+from txchain.solvers.simd.ops import LANES64, fma, load, maximum, store
 
 _RELAXATION = 1.8
 

@@ -5,12 +5,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from rxchain.arrays import Complex, Real
 from rxchain.jit import REORDER, kernel
-from txchain.solvers.constructive import active_set, stock
+from rxchain.support.arrays import Complex, Real
+from txchain.solvers.constructive import active_set, reference_qp
+from txchain.solvers.constructive.algorithm1 import release_constraints
 from txchain.solvers.constructive.channel import Channel
 from txchain.solvers.constructive.regions import Shape, spreading
-from txchain.solvers.constructive.release import release_constraints
 
 _ONE_SLOT = np.ones((1, 1), np.complex128)
 
@@ -53,7 +53,9 @@ def by_stock_solver(channel: Channel, symbols: Complex, shape: Shape) -> Signals
     z = np.zeros((len(symbols), channel.rank), np.complex128)
     feasible, fallback = np.zeros((2, len(symbols)), bool)
     for t in range(len(symbols)):
-        found, fallback[t] = stock.least_norm(*stock.primal(channel, symbols[t : t + 1], _ONE_SLOT, shape))
+        found, fallback[t] = reference_qp.least_norm(
+            *reference_qp.primal(channel, symbols[t : t + 1], _ONE_SLOT, shape)
+        )
         if found is not None:
             z[t], feasible[t] = found.view(np.complex128), True
     return Signals(z, {"feasible": feasible, "fallback": fallback & feasible})

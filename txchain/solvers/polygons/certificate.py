@@ -1,9 +1,9 @@
 """The proof that the simplex has found an optimum. It trusts none of the simplex's running updates."""
 
-from txchain.solvers.inner import inner
 from txchain.solvers.polygons.tableau import ARTIFICIAL, Tableau, clear, norm, price, update_residual
-from txchain.solvers.simd import LANES64 as LANES
-from txchain.solvers.simd import fma, load, splat, store, total, where
+from txchain.solvers.simd.numba_passes import inner
+from txchain.solvers.simd.ops import LANES64 as LANES
+from txchain.solvers.simd.ops import fma, load, splat, store, total, where
 
 _GAP = 1e-9  # as a share of the objective
 _ROUNDING = 1e-12

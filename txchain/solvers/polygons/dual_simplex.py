@@ -11,9 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from rxchain.arrays import Boolean, Complex, Integer, Real
 from rxchain.jit import kernel
-from txchain.solvers.inner import by_reference, inlined, inner
+from rxchain.support.arrays import Boolean, Complex, Integer, Real
 from txchain.solvers.polygons.certificate import proven, worthless
 from txchain.solvers.polygons.first_basis import crash, descend
 from txchain.solvers.polygons.tableau import (
@@ -34,17 +33,9 @@ from txchain.solvers.polygons.tableau import (
     tile,
     update_residual,
 )
-from txchain.solvers.simd import LANES64 as LANES
-from txchain.solvers.simd import (
-    fma,
-    largest,
-    load,
-    minimum,
-    smallest,
-    splat,
-    store,
-    where,
-)
+from txchain.solvers.simd.numba_passes import by_reference, inlined, inner
+from txchain.solvers.simd.ops import LANES64 as LANES
+from txchain.solvers.simd.ops import fma, largest, load, minimum, smallest, splat, store, where
 
 # Distances in the whitened equations, where the whole signal has a norm of about 1.
 _FEASIBLE = 1e-11

@@ -9,7 +9,6 @@ from a dual vector that is not a vertex.
 
 import math
 
-from txchain.solvers.inner import inner
 from txchain.solvers.polygons.tableau import (
     ARTIFICIAL,
     Tableau,
@@ -24,8 +23,9 @@ from txchain.solvers.polygons.tableau import (
     take_direction,
     update_residual,
 )
-from txchain.solvers.simd import LANES64 as LANES
-from txchain.solvers.simd import load, maximum, minimum, store
+from txchain.solvers.simd.numba_passes import inner
+from txchain.solvers.simd.ops import LANES64 as LANES
+from txchain.solvers.simd.ops import load, maximum, minimum, store
 
 # Tuned for time on Rayleigh channels. Any values give the same optimum.
 _STEPS = 3

@@ -7,7 +7,7 @@ import highspy
 import numpy as np
 from scipy import sparse
 
-from rxchain.arrays import Complex, Real
+from rxchain.support.arrays import Complex, Real
 from txchain.errors import TxchainError
 from txchain.solvers.polygons.program import Optima, Programs
 from txchain.solvers.real_form import real_form

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rxchain.arrays import Boolean, Complex, Integer, Real
+from rxchain.support.arrays import Boolean, Complex, Integer, Real
 
 
 class Programs(NamedTuple):

@@ -4,7 +4,7 @@ from typing import Literal
 
 import numpy as np
 
-from rxchain.arrays import Complex
+from rxchain.support.arrays import Complex
 from txchain.solvers.polygons import dual_simplex
 from txchain.solvers.polygons.program import Optima, Programs, segments
 from txchain.solvers.polygons.tableau import whitened

@@ -17,11 +17,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rxchain.arrays import Complex, Integer, Real
 from rxchain.jit import kernel
-from txchain.solvers.inner import inlined, inner
-from txchain.solvers.simd import BYTES, element, fma, load, padded, splat, store, total, where
-from txchain.solvers.simd import LANES64 as LANES
+from rxchain.support.arrays import Complex, Integer, Real
+from txchain.solvers.simd.numba_passes import inlined, inner
+from txchain.solvers.simd.ops import BYTES, element, fma, load, padded, splat, store, total, where
+from txchain.solvers.simd.ops import LANES64 as LANES
 
 ARTIFICIAL = -1  # in the basis: the equation's own unit column, fixed at zero
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from rxchain.arrays import Real
 from rxchain.jit import kernel
+from rxchain.support.arrays import Real
 from txchain.solvers.signs.binary_choices import (
     WORK_PER_NODE,
     Found,

@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rxchain.arrays import Boolean, Complex, Integer, Real
 from rxchain.jit import kernel
-from txchain.solvers.inner import inner
-from txchain.solvers.simd import LANES64, fma, load, padded, store
+from rxchain.support.arrays import Boolean, Complex, Integer, Real
+from txchain.solvers.simd.numba_passes import inner
+from txchain.solvers.simd.ops import LANES64, fma, load, padded, store
 
 _ON_BOUNDARY = 1e-9  # as a share of an antenna's amplitude
 

@@ -9,10 +9,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rxchain.arrays import Integer, Real
 from rxchain.jit import kernel
-from txchain.solvers.inner import inner
-from txchain.solvers.simd import LANES32, bits, element, fma, load, lowest_bit, minimum, padded, splat, store
+from rxchain.support.arrays import Integer, Real
+from txchain.solvers.simd.numba_passes import inner
+from txchain.solvers.simd.ops import (
+    LANES32,
+    bits,
+    element,
+    fma,
+    load,
+    lowest_bit,
+    minimum,
+    padded,
+    splat,
+    store,
+)
 
 LAST_ENTRIES = 16  # the quickest at 64x16: with fewer, more programs are solved; with more, more lanes
 _GROUP = 4

@@ -7,8 +7,8 @@ bound beats the best rounded signal make up the next level.
 
 import numpy as np
 
-from rxchain.arrays import Real
 from rxchain.jit import kernel
+from rxchain.support.arrays import Real
 from txchain.solvers.signs import tableau
 from txchain.solvers.signs.binary_choices import WORK_PER_NODE, Found, Log, Problems, blank, new_log, with_log
 from txchain.solvers.signs.max_min_search import TIE, keep_if_better

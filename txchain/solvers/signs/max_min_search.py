@@ -6,9 +6,8 @@ program that each node inherits from its parent, and the last levels are enumera
 
 import numpy as np
 
-from rxchain.arrays import Real
 from rxchain.jit import kernel
-from txchain.solvers.inner import inner
+from rxchain.support.arrays import Real
 from txchain.solvers.signs import tableau
 from txchain.solvers.signs.binary_choices import (
     WORK_PER_NODE,
@@ -24,7 +23,8 @@ from txchain.solvers.signs.binary_choices import (
 from txchain.solvers.signs.last_levels import LAST_ENTRIES, Lanes, enumerate_free, make_lanes
 from txchain.solvers.signs.sequential_update import make_room, update_in_order
 from txchain.solvers.signs.tableau import BOUND
-from txchain.solvers.simd import LANES64, aligned_zeros, fma, load, maximum, splat, total
+from txchain.solvers.simd.numba_passes import inner
+from txchain.solvers.simd.ops import LANES64, aligned_zeros, fma, load, maximum, splat, total
 
 TIE = 1e-11  # a branch that cannot gain more than this is cut
 _LEAD = 3.0  # how far above the best margin the tabu search aims, in mean entries

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from rxchain.arrays import Integer, Real
 from rxchain.jit import kernel
-from txchain.solvers.inner import inner
+from rxchain.support.arrays import Integer, Real
 from txchain.solvers.signs.binary_choices import Found, Problems, blank, rank, row_values
-from txchain.solvers.simd import LANES64, fma, load, minimum, smallest, splat, store, total
+from txchain.solvers.simd.numba_passes import inner
+from txchain.solvers.simd.ops import LANES64, fma, load, minimum, smallest, splat, store, total
 
 _TINY = 1e-300  # keeps a power above zero
 

@@ -9,10 +9,10 @@ import math
 
 import numpy as np
 
-from rxchain.arrays import Integer, Real
 from rxchain.jit import REORDER, kernel
-from txchain.solvers.inner import inner
+from rxchain.support.arrays import Integer, Real
 from txchain.solvers.signs.binary_choices import WORK_PER_NODE, Log
+from txchain.solvers.simd.numba_passes import inner
 
 _RIDGE = 0.02  # of a column's energy: keeps the factor regular where columns outnumber rows
 _SWEEPS = 8  # the multipliers need not be exact

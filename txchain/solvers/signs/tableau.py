@@ -11,10 +11,10 @@ fields, then the body.
 
 import numpy as np
 
-from rxchain.arrays import Real
 from rxchain.jit import kernel
-from txchain.solvers.inner import inner
-from txchain.solvers.simd import (
+from rxchain.support.arrays import Real
+from txchain.solvers.simd.numba_passes import inner
+from txchain.solvers.simd.ops import (
     LANES64,
     bits,
     element,

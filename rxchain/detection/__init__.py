@@ -1,0 +1,1 @@
+"""From received symbols to the blind scale, hard decisions and log-likelihood ratios."""

@@ -1,0 +1,1 @@
+"""How a payload is cut into packets with a CRC, and put together again."""

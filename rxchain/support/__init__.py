@@ -1,0 +1,1 @@
+"""What the other folders lean on: array types, lazy front doors, and messages for unknown names."""

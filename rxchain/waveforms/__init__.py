@@ -1,0 +1,1 @@
+"""What both ends agree on: pulses, the layout of frames, and their known sequences."""

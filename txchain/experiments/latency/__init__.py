@@ -1,0 +1,1 @@
+"""`txchain bench`: how long each stage takes, beside HiGHS."""

@@ -1,0 +1,63 @@
+"""A channel with memory."""
+
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rxchain.support.arrays import Complex
+from txchain.limits import MAX_TAPS
+
+
+@dataclass(frozen=True, eq=False, init=False, repr=False)
+class Multipath:
+    """y[t] = sum over l of taps[l] @ x[t - l]. `taps` is (delays, users, antennas), one symbol apart.
+
+    >>> echo = Multipath([[[1.0]], [[0.5]]])
+    >>> echo, echo.cyclic(np.array([[0], [0], [2]])).real.round(9).ravel().tolist()
+    (Multipath(2 taps, 1 users, 1 antennas), [1.0, 0.0, 2.0])
+    """
+
+    taps: Complex
+
+    def __init__(self, taps: ArrayLike) -> None:
+        try:
+            checked = np.array(taps, dtype=np.complex128, order="C")
+        except (TypeError, ValueError):
+            raise ValueError("taps must be an array of complex numbers") from None
+        if checked.ndim != 3 or checked.size == 0:
+            raise ValueError(f"taps must have shape (delays, users, antennas), got {checked.shape}")
+        if len(checked) > MAX_TAPS:
+            raise ValueError(f"the channel has {len(checked)} taps, and the limit is {MAX_TAPS}")
+        if not np.isfinite(checked).all():
+            raise ValueError("taps holds NaN or infinite entries")
+        checked.flags.writeable = False
+        object.__setattr__(self, "taps", checked)
+
+    def __repr__(self) -> str:
+        return "Multipath({} taps, {} users, {} antennas)".format(*self.taps.shape)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """(users, antennas), as for a flat channel."""
+        return self.taps.shape[1], self.taps.shape[2]
+
+    def response(self, size: int) -> Complex:
+        """(size, users, antennas): the channel of each bin of a DFT, in NumPy's order of bins."""
+        folds = -(-len(self.taps) // size)
+        wrapped = np.pad(self.taps, [(0, folds * size - len(self.taps)), (0, 0), (0, 0)])
+        return np.fft.fft(wrapped.reshape(folds, size, *self.shape).sum(axis=0), axis=0)
+
+    def cyclic(self, x: Complex) -> Complex:
+        """What users hear of (..., samples, antennas) blocks once a long enough prefix is cut off."""
+        spectrum = np.fft.fft(x, axis=-2)[..., None]
+        return np.fft.ifft((self.response(x.shape[-2]) @ spectrum)[..., 0], axis=-2)
+
+
+Channel: TypeAlias = Complex | Multipath  # a flat one is a (users, antennas) array
+
+
+def taps_of(channel: Channel) -> Complex:
+    """(delays, users, antennas). A flat channel has one tap."""
+    return channel.taps if isinstance(channel, Multipath) else channel[None]

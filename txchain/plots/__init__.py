@@ -1,0 +1,1 @@
+"""Plots of runs, and the style that all plots share."""

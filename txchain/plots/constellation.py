@@ -1,0 +1,67 @@
+"""The plot of one run: the received constellation in its decision regions, and any spectrum."""
+
+from pathlib import Path
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from rxchain.constellations import Constellation, Qam
+from txchain.link.report import Report
+from txchain.link.settings import RECEIVERS
+from txchain.plots.style import figure, literal
+
+
+def plot_run(report: Report, path: str | Path) -> None:
+    panels = 1 if report.spectrum is None else 2
+    with figure(path, size=(5.4 * panels, 5.8)) as drawing:
+        drawing.suptitle(literal(_title(report)), fontsize=10)
+        _draw_points(drawing.add_subplot(1, panels, 1), report)
+        if report.spectrum is not None:
+            axes = drawing.add_subplot(1, panels, 2)
+            axes.plot(*report.spectrum)
+            axes.set(xlabel="Frequency / symbol rate", ylabel="Transmitted power density (dB)")
+            axes.set_ylim(bottom=max(axes.get_ylim()[0], report.spectrum[1].max() - 90))
+
+
+def _title(report: Report) -> str:
+    settings, snr = report.settings, report.as_dict()["snr_db"]
+    size = f"{report.antennas} antennas x {report.rates.users} users"
+    noise = "" if snr is None else f"SNR = 1 / noise variance = {snr:g} dB, "
+    return (
+        f"{settings.precoder}, {report.precoder.constellation.name}, {size}\n"
+        f"{noise}{RECEIVERS[settings.gain]}, BER {report.ber:.2g}"
+    )
+
+
+def _draw_points(axes: Axes, report: Report) -> None:
+    alphabet = report.precoder.constellation
+    reach = 1.35 * abs(alphabet.points.real).max()
+    if report.points:
+        sent, equalized = (np.concatenate(part) for part in zip(*report.points, strict=True))
+        wrong = alphabet.nearest(equalized) != alphabet.nearest(sent)
+        reach = max(reach, 1.1 * np.quantile(np.maximum(abs(equalized.real), abs(equalized.imag)), 0.999))
+        for points, colour, size, label in (
+            (equalized[~wrong], "#0072b2", 2, "received"),
+            (equalized[wrong], "#d55e00", 6, "detected wrongly"),
+        ):
+            if points.size:
+                axes.scatter(
+                    points.real, points.imag, size, colour, alpha=0.5, lw=0, label=label, rasterized=True
+                )
+    _draw_boundaries(axes, alphabet, 2 * reach)
+    axes.plot(alphabet.points.real, alphabet.points.imag, "k+", label="sent")
+    axes.set(
+        xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal", xlabel="In phase", ylabel="Quadrature"
+    )
+    axes.grid(False)
+    axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.09), ncols=3, markerscale=2, frameon=False)
+
+
+def _draw_boundaries(axes: Axes, alphabet: Constellation, reach: float) -> None:
+    if isinstance(alphabet, Qam):
+        thresholds = 2 * alphabet.half_spacing * np.arange(1 - alphabet.levels // 2, alphabet.levels // 2)
+        for draw in (axes.hlines, axes.vlines):
+            draw(thresholds, -reach, reach, colors="0.4", lw=0.7)
+    else:
+        for end in reach * alphabet.points * np.exp(1j * np.pi / alphabet.order):
+            axes.plot([0, end.real], [0, end.imag], color="0.4", lw=0.7)

@@ -1,0 +1,1 @@
+"""What several precoders share: constraints, relaxations, scales, rounding and look-up tables."""

@@ -1,0 +1,1 @@
+"""The precoders of the five papers. Each file reads like its paper."""

@@ -1,0 +1,70 @@
+"""Block-level interference exploitation: one matrix W for a block, x_t = W s_t.
+
+It solves (13) for PSK and (24) for QAM: maximise the scale t that every symbol of the block reaches, with
+the regions of `ci-slp` and a mean power of 1. Only H W on the span of the block's symbols matters, which
+leaves at most 2 K^2 real unknowns for K users, whatever the number of antennas or the block's length.
+"""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from rxchain.support.arrays import Complex, Real
+from rxchain.support.specs import option
+from txchain.precoders.base import Solver
+from txchain.precoders.common.unquantized import Unquantized
+from txchain.precoders.linear import own_gains, regularised_inverse
+from txchain.precoders.papers.ci_slp import region_shape
+from txchain.precoders.results import Solution
+from txchain.solvers.constructive import block_level
+from txchain.solvers.constructive.channel import Channel
+
+
+@dataclass(frozen=True, kw_only=True)
+class CiBlp(Unquantized):
+    """Block-level interference exploitation: one matrix and one scale for the block, unquantized.
+
+    When the work budget runs out, the best matrix found is used and `info["optimal"]` is false. Where no
+    matrix serves every symbol, the channel's pseudo-inverse is used and `info["feasible"]` is false.
+    """
+
+    name = "ci-blp"
+    source = "Li et al., Practical interference exploitation precoding without symbol-by-symbol optimization"
+
+    max_work: float = option(2e10, "the most multiply-adds in one block's search", minimum=0)
+    solver: Literal["native", "highs"] = option("native", "our own solver, or HiGHS on the primal problem")
+
+    @property
+    def per_vector(self) -> bool:
+        return False
+
+    @property
+    def steady_scale(self) -> bool:
+        return True
+
+    def design_unquantized(self, H: Complex, noise_var: float | None) -> Solver:
+        channel, shape = Channel(H), region_shape(self.constellation)
+        if self.solver == "native":
+            block_level.load_kernels()
+
+        def solve(symbols: Complex) -> Solution:
+            if self.solver == "highs":
+                block = block_level.by_stock_solver(channel, symbols, shape)
+                report: dict[str, int] = {"fallback": block.fallback}
+            else:
+                block = block_level.solve(channel, symbols, shape, self.max_work)
+                report = {"iterations": block.iterations}
+            report |= {"optimal": block.optimal, "feasible": block.matrix is not None}
+            if block.matrix is None:
+                W = regularised_inverse(H)
+                gains: Real | float = own_gains(H, W)
+            else:
+                W, gains = channel.beams @ block.matrix, 1.0
+            x = symbols @ W.T
+            t = (np.vdot(x, x).real / len(x) or 1.0) ** -0.5
+            x *= t
+            info = {name: np.full(len(x), value) for name, value in report.items()}
+            return Solution(x, scale=t * gains, matrix=lambda: t * W, info=info)
+
+        return solve

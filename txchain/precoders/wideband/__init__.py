@@ -1,0 +1,1 @@
+"""Precoders for channels with taps and for OFDM."""

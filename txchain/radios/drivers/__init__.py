@@ -1,0 +1,1 @@
+"""One `Device` for each radio library, and what loads those libraries and shuts them down."""

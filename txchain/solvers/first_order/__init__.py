@@ -1,0 +1,1 @@
+"""The gradient and splitting methods behind the baselines."""

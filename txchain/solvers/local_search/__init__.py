@@ -1,0 +1,1 @@
+"""Searches that try one change to a signal at a time."""

@@ -1,0 +1,1 @@
+"""Vector registers, array layouts and compiler settings for the tuned kernels."""

@@ -8,7 +8,7 @@ import numpy as np
 from rxchain.constellations import Psk, Qam
 from rxchain.detection.decisions import Detected, detect
 from rxchain.packets.format import Packet, unpack
-from rxchain.support.arrays import Complex, Integer, Real
+from rxchain.support.arrays import Bits, Complex, Integer, Real
 from rxchain.sync.frame_search import FrameSearch
 from rxchain.sync.interpolation import interpolate
 from rxchain.sync.tracking import smooth_phase, track
@@ -30,6 +30,7 @@ class Frame:
     carrier_offset: float  # in symbol rates
     found: Detected  # its data, (vectors, 1)
     packet: Packet | None  # None if the CRC failed
+    message: Bits  # its bits after decoding, right or not; `payload_bits` descrambles them
 
     @property
     def snr_db(self) -> float:
@@ -68,7 +69,11 @@ class Receiver(FrameSearch[Frame]):
         phase = self._pilot_phase(heard, offset, format.data_places)
         symbols, _ = track(filtered, times, format.data_places, phase, self._judge)
         found = detect(symbols[:, None], format.constellation, self._scale(symbols)[:, None])
-        return Frame(self._user, start, offset, found, unpack(found.bits, self._user))
+        if format.code is None:
+            message = found.bits
+        else:
+            message = format.code.decode(found.llr[None], format.constellation.bits_per_symbol)[0]
+        return Frame(self._user, start, offset, found, unpack(message, self._user), message)
 
     def is_whole(self, frame: Frame) -> bool:
         return frame.packet is not None

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rxchain.packets.format import Packet, pack
+from rxchain.packets.format import Packet
 
 
 def root_raised_cosine(t, rolloff):
@@ -31,8 +31,8 @@ def frames(format, count, user=5):
     rng, total = np.random.default_rng(user), 8 * count * format.capacity
     packets = [Packet(user, 8, sequence, rng.bytes(format.capacity), total) for sequence in range(count)]
     symbols = np.zeros((count, format.length), complex)
-    symbols[:, :64], symbols[:, format.pilot_places] = format.preamble[:, user], format.pilots[:, user]
-    symbols[:, format.data_places] = [format.constellation.map(pack(p, format.packet_bits)) for p in packets]
+    symbols[:, format.known_places] = format.known_symbols[:, user]
+    symbols[:, format.data_places] = format.constellation.points[format.labels(format.messages(packets)).T]
     return packets, symbols.ravel()
 
 

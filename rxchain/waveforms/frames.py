@@ -4,14 +4,16 @@ Preamble and pilots are points of the constellation and go through the precoder 
 to the DAC's alphabet, have the array's gain, and arrive with the data's phase.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cache, cached_property
 
 import numpy as np
 
+from rxchain.coding.base import Code
 from rxchain.constellations import Constellation, constellation
-from rxchain.packets.format import capacity
-from rxchain.support.arrays import Complex, Integer
+from rxchain.packets.format import Packet, capacity, pack
+from rxchain.support.arrays import Bits, Complex, Integer
 from rxchain.waveforms.pulses import Pulse, pulse_from, rectangular
 from rxchain.waveforms.sequences import SEGMENT, known_numbers, sync_word
 
@@ -34,6 +36,7 @@ class FrameFormat:
     modulation: str = "qpsk"
     block: int = 128
     pulse: Pulse = field(default_factory=rectangular)
+    code: Code | None = None
 
     def __post_init__(self) -> None:
         constellation(self.modulation)
@@ -52,12 +55,20 @@ class FrameFormat:
 
     @property
     def packet_bits(self) -> int:
+        """The bits that one user's data symbols carry."""
         return self.data_vectors * self.constellation.bits_per_symbol
+
+    @cached_property
+    def message_bits(self) -> int:
+        """The bits in one user's packet before coding."""
+        if self.code is None:
+            return self.packet_bits
+        return self.code.message_bits(self.packet_bits, self.constellation.bits_per_symbol)
 
     @property
     def capacity(self) -> int:
         """Payload bytes for each user."""
-        return capacity(self.packet_bits)
+        return capacity(self.message_bits)
 
     @property
     def length(self) -> int:
@@ -86,6 +97,27 @@ class FrameFormat:
         """
         points = _known_points(self.constellation, "preamble points", len(PREAMBLE))
         return PREAMBLE.reshape(-1, 1) * points.repeat(SEGMENT, axis=0)
+
+    @cached_property
+    def known_places(self) -> Integer:
+        """Every place that holds no data."""
+        return np.concatenate([np.arange(PREAMBLE.size), self.pilot_places])
+
+    @cached_property
+    def known_symbols(self) -> Complex:
+        """(known places, ADDRESSES): what each user is sent there."""
+        return np.concatenate([self.preamble, self.pilots])
+
+    def messages(self, packets: Sequence[Packet]) -> Bits:
+        """(users, message_bits): a packet for each user, scrambled."""
+        return np.array([pack(packet, self.message_bits) for packet in packets])
+
+    def labels(self, messages: Bits) -> Integer:
+        """(data_vectors, users): the messages, encoded and mapped."""
+        alphabet = self.constellation
+        if self.code is not None:
+            messages = self.code.encode(messages, self.packet_bits, alphabet.bits_per_symbol)
+        return np.ascontiguousarray(alphabet.labels(messages).reshape(len(messages), -1).T)
 
 
 @cache

@@ -3,7 +3,7 @@
 import click
 
 from txchain.cli.terminal import compilation_notice, console, print_json
-from txchain.files.atomic import check_writable
+from txchain.files.atomic import check_distinct, check_writable
 
 
 @click.command("fit-amplifier")
@@ -28,6 +28,7 @@ def fit_amplifier(
     """
     if output is not None:
         check_writable(output)
+    check_distinct({"INPUT": sent, "OUTPUT": measured}, {"--output": output})
 
     from txchain.emulation import memory_polynomial
     from txchain.files.amplifier_fits import save_fit

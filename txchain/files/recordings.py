@@ -14,17 +14,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from rxchain.support import specs
 from txchain.files.arrays.choosing import read_array
 from txchain.files.arrays.listing import SUFFIXES
+from txchain.files.recording_options import RecordingOptions
+from txchain.files.sample_names import RAW_TYPES, channel_paths, numbered_files
 from txchain.files.sigmf_metadata import ARCHIVE, DATA, META, Metadata, read_metadata, sibling
 
-# What GNU Radio, UHD, SoapySDR and rtl_sdr users call their files.
-RAW_TYPES = {
-    **dict.fromkeys((".cf32", ".fc32", ".cfile", ".raw", ".bin", ".dat", ".iq"), "cf32_le"),
-    **dict.fromkeys((".ci16", ".cs16", ".sc16"), "ci16_le"),
-    **dict.fromkeys((".ci8", ".cs8", ".sc8"), "ci8"),
-    ".cu8": "cu8",
-}
 _DATATYPE = re.compile(r"([cr])(?:(f32|f64|[iu]16|[iu]32)_([lb]e)|([iu]8)(?:_[lb]e)?)")
 _CHUNK_VALUES = 2**18
 
@@ -52,13 +48,13 @@ class Recording:
         return (self.read(start, step) for start in range(0, self.length, step))
 
 
-def open_recording(path: str | Path, datatype: str | None = None) -> Recording:
+def open_recording(path: str | Path, datatype: str | None = None, **options: Any) -> Recording:
     """Open SigMF by either file, its stem or an archive; an array file; or raw samples.
 
     A raw file is one channel, but tx.cf32 also stands for tx_0.cf32, tx_1.cf32, ... side by side.
     `datatype` is SigMF's name for raw samples, such as ci16_le, where the suffix does not tell.
     """
-    given = Path(path)
+    given, chosen = Path(path), specs.build(RecordingOptions, options, "recording")
     if sibling(given / "received", META).is_file():  # the folder of `--record`
         given /= "received"
     suffix = given.suffix.lower()
@@ -72,7 +68,7 @@ def open_recording(path: str | Path, datatype: str | None = None) -> Recording:
             raise ValueError(f"{meta} has no samples: {data} does not exist")
         return _described(metadata, data, 0, data.stat().st_size)
     if suffix in RAW_TYPES and not given.exists() and (parts := _numbered(given)):
-        return _side_by_side([open_recording(part, datatype) for part in parts])
+        return _side_by_side([open_recording(part, datatype, **options) for part in parts])
     if not given.is_file():
         raise ValueError(f"the recording {given} {'is not a file' if given.exists() else 'does not exist'}")
     if suffix == META:
@@ -80,8 +76,10 @@ def open_recording(path: str | Path, datatype: str | None = None) -> Recording:
     if suffix == DATA and datatype is None:
         raise ValueError(f"{given} has no {meta.name} beside it; give --datatype to read it as raw samples")
     if suffix in SUFFIXES and suffix not in RAW_TYPES and datatype is None:
-        return _array(given)
-    return _raw(given, datatype or RAW_TYPES.get(suffix, "cf32_le"), 1, 0, given.stat().st_size)
+        return _array(given, chosen.variable)
+    skipped = min(chosen.skip_bytes or 0, size := given.stat().st_size)
+    datatype = datatype or RAW_TYPES.get(suffix, "cf32_le")
+    return _raw(given, datatype, chosen.interleaved or 1, skipped, size - skipped)
 
 
 def _raw(path: Path, datatype: str, channels: int, offset: int, size: int) -> Recording:
@@ -114,20 +112,12 @@ def _raw(path: Path, datatype: str, channels: int, offset: int, size: int) -> Re
 
 
 def _numbered(path: Path) -> list[Path]:
-    """The files of one channel each that were written under this name."""
-    pattern = re.compile(rf"{re.escape(path.stem)}_\d+{re.escape(path.suffix)}")
-    found = sorted(part for part in path.parent.glob("*") if pattern.fullmatch(part.name))
+    found = numbered_files(path)
     if found != channel_paths(path, len(found)):
         raise ValueError(
             f"{found[0]} to {found[-1]} are not one set, numbered from 0; remove those left over"
         )
     return found
-
-
-def channel_paths(path: Path, channels: int) -> list[Path]:
-    """tx_00.cf32, tx_01.cf32, ... for tx.cf32."""
-    digits = len(str(channels - 1))
-    return [path.with_stem(f"{path.stem}_{channel:0{digits}}") for channel in range(channels)]
 
 
 def _side_by_side(parts: list[Recording]) -> Recording:
@@ -186,8 +176,8 @@ def _members(archive: tarfile.TarFile) -> Iterator[tarfile.TarInfo]:
         yield from archive
 
 
-def _array(path: Path) -> Recording:
-    values = read_array(path).values
+def _array(path: Path, variable: str | None) -> Recording:
+    values = read_array(path, variable).values
     if values.ndim not in (1, 2) or not values.size:
         raise ValueError(f"{path} must hold (samples, channels), but its shape is {values.shape}")
     table = values.reshape(-1, 1) if values.size in values.shape else values

@@ -14,11 +14,9 @@ import numpy as np
 
 from rxchain.support.arrays import Complex
 from txchain.files.atomic import replacing
-from txchain.files.recordings import RAW_TYPES, channel_paths
+from txchain.files.sample_names import WRITTEN_RAW, channel_paths, files_written
 from txchain.files.sigmf_metadata import ARCHIVE, DATA, META, VERSION, metadata_text, sibling
 from txchain.limits import MAX_ARRAY_BYTES
-
-_RAW = [suffix for suffix, datatype in RAW_TYPES.items() if datatype == "cf32_le"]
 
 
 @dataclass
@@ -49,11 +47,9 @@ def sample_writer(
         return _npy_writer(target, channels)
     if suffix == ".mat":
         return _mat_writer(target, channels, {"sample_rate": sample_rate, **(fields or {})})
-    if suffix in _RAW:
+    if suffix in WRITTEN_RAW:
         return _raw_writer(target, channels)
-    if str(path) == "-" or (suffix not in (META, DATA, ARCHIVE) and suffix[1:2].isalpha()):
-        raise ValueError(f"cannot write samples to {path}: end the name in {META}, .npy, .mat or .cf32")
-    return sigmf_writer(target, channels, sample_rate, fields)
+    return sigmf_writer(files_written(path, channels)[0], channels, sample_rate, fields)
 
 
 @contextmanager

@@ -7,12 +7,12 @@ from pathlib import Path
 from typing import Any
 
 from rxchain.support.specs import number
+from txchain.files.recording_options import MAX_CHANNELS
 from txchain.files.text import read_text
 
 VERSION = 1  # of the keys in our namespace
-META, DATA, ARCHIVE = ".sigmf-meta", ".sigmf-data", ".sigmf"
+META, DATA, ARCHIVE, COLLECTION = ".sigmf-meta", ".sigmf-data", ".sigmf", ".sigmf-collection"
 _NAMESPACE = "txchain:"
-_MAX_CHANNELS = 2**16
 
 
 @dataclass(frozen=True)
@@ -65,14 +65,9 @@ def metadata_text(
 
 def read_metadata(path: Path, name: object = None) -> Metadata:
     """Keys may be in any letter case, and numbers may be text such as "2.4 MHz". Messages call it `name`."""
-    name, text = name or path, read_text(path)
-    try:
-        sections = json.loads(
-            text, object_hook=lambda table: {k.strip().lower(): v for k, v in table.items()}
-        )
-    except (ValueError, RecursionError) as error:
-        raise ValueError(f"{name} is not valid JSON: {error}") from None
-    info = sections.get("global") if isinstance(sections, dict) else None
+    name = name or path
+    sections = _sections(path, name)
+    info = sections.get("global")
     if not isinstance(info, dict) or not isinstance(info.get("core:datatype"), str):
         raise ValueError(f"{name} is not SigMF metadata: it has no global core:datatype")
     captures = sections.get("captures") or [{}]
@@ -85,8 +80,8 @@ def read_metadata(path: Path, name: object = None) -> Metadata:
     if any(capture.get("core:header_bytes") for capture in captures[1:]):
         raise ValueError(f"{name} has headers between its captures, which txchain does not read")
     channels = _whole(info, "core:num_channels", 1, name)
-    if not 1 <= channels <= _MAX_CHANNELS:
-        raise ValueError(f"{name}: core:num_channels must be 1 to {_MAX_CHANNELS}, got {channels}")
+    if not 1 <= channels <= MAX_CHANNELS:
+        raise ValueError(f"{name}: core:num_channels must be 1 to {MAX_CHANNELS}, got {channels}")
     return Metadata(
         datatype=info["core:datatype"],
         channels=channels,
@@ -98,6 +93,43 @@ def read_metadata(path: Path, name: object = None) -> Metadata:
         captures=captures,
         fields={key.removeprefix(_NAMESPACE): info[key] for key in info if key.startswith(_NAMESPACE)},
     )
+
+
+def data_file(meta: Path) -> Path:
+    """The samples that a metadata file describes."""
+    dataset = read_metadata(meta).dataset
+    return meta.parent / dataset if dataset else sibling(meta, DATA)
+
+
+def read_collection(path: Path) -> list[Path]:
+    """The metadata files of a collection's recordings, in its order."""
+    return [sibling(path.parent / name, META) for name in stream_names(path, path)]
+
+
+def stream_names(path: Path, name: object) -> list[str]:
+    """A stream is an object with a name and a hash or, before SigMF 1.2, a list of the two."""
+    collection = _sections(path, name).get("collection")
+    streams = collection.get("core:streams") if isinstance(collection, dict) else None
+    names = [
+        stream[0] if stream and isinstance(stream, list) else isinstance(stream, dict) and stream.get("name")
+        for stream in (streams if isinstance(streams, list) else [])
+    ]
+    if not names or not all(isinstance(stream, str) and stream.isprintable() and stream for stream in names):
+        raise ValueError(f"{name} is not a SigMF collection: core:streams must list its recordings by name")
+    return list(map(str, names))
+
+
+def _sections(path: Path, name: object) -> dict[str, Any]:
+    text = read_text(path)
+    try:
+        sections = json.loads(
+            text, object_hook=lambda table: {k.strip().lower(): v for k, v in table.items()}
+        )
+    except RecursionError:
+        raise ValueError(f"{name} is nested too deeply to be SigMF metadata") from None
+    except ValueError as error:
+        raise ValueError(f"{name} is not valid JSON: {error}") from None
+    return sections if isinstance(sections, dict) else {}
 
 
 def _amount(table: dict[str, Any], key: str, name: object, unit: str = "") -> float | None:

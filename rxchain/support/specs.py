@@ -5,6 +5,7 @@ Values from a specification, a flag, a file or a Python keyword all pass through
 """
 
 import dataclasses
+import functools
 import math
 import numbers
 import os
@@ -115,17 +116,24 @@ def from_spec(spec: Any, kinds: Mapping[str, type[T]], what: str) -> T:
 
 def build(kind: type[T], values: Mapping[str, Any], what: str, /, **fixed: Any) -> T:
     """Construct a dataclass from users' values, each converted to its field's type and checked."""
-    fields = options_of(kind)
-    annotations = typing.get_type_hints(kind) if values else {}
-    converted = {}
+    checked = converted(kind, values, what)
+    for key, field in options_of(kind).items():
+        if field.default is dataclasses.MISSING and key not in checked and key not in fixed:
+            raise ValueError(f"{what} needs the option {key} ({field.metadata['help']})")
+    return kind(**fixed, **checked)
+
+
+def converted(kind: type, values: Mapping[str, Any], what: str) -> dict[str, Any]:
+    """Users' values for some of a dataclass's options, under the fields' own names and types."""
+    fields, checked = options_of(kind), {}
     for given, value in values.items():
         if (key := plain_key(given)) not in fields:
             raise unknown_name(f"{what} option", given, fields)
-        converted[key] = _convert(key, value, annotations[key], fields[key].metadata)
-    for key, field in fields.items():
-        if field.default is dataclasses.MISSING and key not in converted and key not in fixed:
-            raise ValueError(f"{what} needs the option {key} ({field.metadata['help']})")
-    return kind(**fixed, **converted)
+        checked[key] = _convert(key, value, _annotations(kind)[key], fields[key].metadata)
+    return checked
+
+
+_annotations = functools.lru_cache(maxsize=256)(typing.get_type_hints)
 
 
 def number(text: str, unit: str = "") -> float | None:

@@ -1,9 +1,10 @@
 """The channels that a link goes through: drawn from a model, or taken in turn from a file or an array."""
 
+import hashlib
 import math
 import os
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,6 +12,7 @@ import numpy as np
 
 from rxchain.support import specs
 from rxchain.support.arrays import Complex, Integer
+from txchain.channels.advice import channel_advice
 from txchain.channels.fading import FADING
 from txchain.channels.options import ChannelOptions
 from txchain.limits import MAX_ANTENNAS, MAX_USERS
@@ -31,6 +33,13 @@ class Channels:
     stored: Complex | None = None  # (realisations, users, antennas), used in turn
     scaled_by_db: float = 0.0
     stored_from: int = 0  # the index of the first stored channel
+    taps: int = 1
+    notes: tuple[str, ...] = ()  # what the user should know of how a file was read
+
+    @property
+    def wideband(self) -> bool:
+        """Whether `true` and `estimate` give a `Multipath`."""
+        return self.taps > 1
 
     @property
     def fixed(self) -> bool:
@@ -50,6 +59,20 @@ class Channels:
         # Two at least, or the part would pass for a fixed channel.
         needed = [self.true(first + i) for i in range(max(count, 2))]
         return replace(self, stored=np.array(needed), stored_from=first)
+
+    def only(self, index: int) -> "Channels":
+        """The sequence that repeats channel `index`."""
+        return replace(self, stored=self.true(index)[None])
+
+    def shuffled(self) -> "Channels":
+        """In a seeded order: a measurement that stops early must not have seen only the start of a file."""
+        if self.stored is None:
+            return self
+        return replace(self, stored=generator(self.seed, "channel order").permutation(self.stored))
+
+    def digest(self) -> str | None:
+        """The SHA-256 of the stored channels in their order, as complex128. A model has none."""
+        return None if self.stored is None else hashlib.sha256(self.stored.data).hexdigest()
 
     def estimate(self, H: Complex, index: int) -> Complex:
         """What the transmitter takes channel `index` to be: (71) of Jedda et al."""
@@ -78,6 +101,15 @@ class Channels:
                 facts["real"] = True
             facts["dead_antennas"] = np.flatnonzero(~sample.any(axis=(0, 1))).tolist()
         return facts
+
+    def advice(self, facts: dict[str, Any]) -> list[str]:
+        """The notes, and what in the facts from `describe` costs errors."""
+        return [*self.notes, *channel_advice(facts, self.users, self.antennas)]
+
+
+def channels_for_all(settings: Sequence[ChannelOptions]) -> list[Channels]:
+    """The channels of each of the settings."""
+    return [channels_for(one) for one in settings]
 
 
 def channels_for(settings: ChannelOptions) -> Channels:

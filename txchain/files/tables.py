@@ -28,7 +28,7 @@ def read_table(path: str | Path) -> NDArray[Any]:
     Columns headed as real and imaginary parts, or I and Q, are joined, and a rising index or time column
     beside them is left out. Otherwise the result is complex only if some cell is written so.
     """
-    paired, others = read_columns(path)
+    paired, others = paired_columns(*headed_table(path), path)
     for name, column in others.items():
         if not (np.diff(column.real) > 0).all():
             raise ValueError(
@@ -37,9 +37,10 @@ def read_table(path: str | Path) -> NDArray[Any]:
     return paired
 
 
-def read_columns(path: str | Path) -> tuple[NDArray[Any], dict[str, NDArray[Any]]]:
+def paired_columns(
+    header: list[str], values: NDArray[Any], path: str | Path
+) -> tuple[NDArray[Any], dict[str, NDArray[Any]]]:
     """The paired columns as complex numbers, and the others by name. With no pairs, the table as it is."""
-    header, values = _headed_table(path)
     spaced = [re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower() for name in header]
     first, second = (_parts(spaced, pattern) for pattern in (_REAL, _IMAGINARY))
     if not (first and second) or set(first) & set(second) or values.dtype.kind == "c":
@@ -58,7 +59,7 @@ def _parts(header: list[str], pattern: re.Pattern[str]) -> list[int]:
     return sorted(columns, key=lambda i: [int(digits) for digits in re.findall(r"\d{1,9}", header[i])])
 
 
-def _headed_table(path: str | Path) -> tuple[list[str], NDArray[Any]]:
+def headed_table(path: str | Path) -> tuple[list[str], NDArray[Any]]:
     """The names of the columns, if they have any, and the numbers. Titles and row labels are left out."""
     rows = list(_rows(read_text(path, MAX_BYTES), path))
     start = next((i for i, (_, cells) in enumerate(rows) if _is_data(cells)), None)

@@ -26,6 +26,7 @@ class Chosen:
     stacked: bool
     axes: tuple[str, ...]  # the file's own names for them
     is_table: bool
+    headings: tuple[str, ...] = ()  # of a table's columns, as the file has them
 
 
 def read_array(path: Path, variable: str | None = None) -> Chosen:
@@ -50,7 +51,7 @@ def read_array(path: Path, variable: str | None = None) -> Chosen:
     check_size(what, sum(array.bytes for array in group))
     with reading(what):
         values = np.asarray(first.read()) if len(group) == 1 else np.stack([array.read() for array in group])
-    return Chosen(what, values, len(group) > 1, first.axes, first.name == TABLE)
+    return Chosen(what, values, len(group) > 1, first.axes, first.name == TABLE, first.headings)
 
 
 def _family(name: Name) -> str:

@@ -2,13 +2,14 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 
 import numpy as np
 
 from txchain.files.arrays.stored import MAX_ARRAYS, Stored, field, numbers
-from txchain.files.tables import read_columns
+from txchain.files.tables import headed_table, paired_columns
 
 SUFFIXES = (".mat", ".npy", ".npz", ".h5", ".hdf5", ".hdf", ".nc", ".csv", ".tsv", ".txt", ".dat")
 
@@ -79,7 +80,8 @@ def _contents(path: Path) -> Iterator[Stored]:
 
 def _table(path: Path) -> Stored:
     """A matrix, or one row for each entry with its indices in columns of their own."""
-    values, indices = read_columns(path)
+    headings, cells = headed_table(path)
+    values, indices = paired_columns(headings, cells, path)
     axes: tuple[str, ...] = ()
     if len(indices) > 1 and values.shape[1] == 1:
         places = [np.unique(column, return_inverse=True)[1] for column in indices.values()]
@@ -90,4 +92,4 @@ def _table(path: Path) -> Stored:
         values[tuple(places)] = entries
     elif stray := [name for name, column in indices.items() if not (np.diff(column) > 0).all()]:
         raise ValueError(f"the column {stray[0]!r} is neither a real nor an imaginary part; remove it")
-    return numbers(TABLE, values.shape, values.dtype, lambda: values, axes)
+    return replace(numbers(TABLE, values.shape, values.dtype, lambda: values, axes), headings=tuple(headings))

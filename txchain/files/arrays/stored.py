@@ -27,6 +27,7 @@ class Stored:
     read: Callable[[], NDArray[Any]] = lambda: np.empty(0)
     problem: str = ""  # what it is, if it is not an array of numbers
     axes: tuple[str, ...] = ()  # the file's own names for them
+    headings: tuple[str, ...] = ()  # of a table's columns, as the file has them
 
     @property
     def label(self) -> str:

@@ -13,6 +13,8 @@ from txchain.precoders.results import Precoded, Solver
 if TYPE_CHECKING:
     from txchain.precoders.base import Precoder
 
+_COMPLEX = np.dtype(np.complex128)  # NumPy would look the type up in each call
+
 
 class BoundPrecoder:
     """A precoder that is ready for one channel."""
@@ -22,6 +24,7 @@ class BoundPrecoder:
     ) -> None:
         self.precoder = precoder
         self.users, self.antennas = H.shape
+        self._vector_shape = (self.users,)
         self._H, self._gain, self._solve, self._recipe = H, gain, solve, recipe
 
     def __repr__(self) -> str:
@@ -37,13 +40,13 @@ class BoundPrecoder:
         alphabet = self.precoder.constellation
         block = complex_copy(symbols, "symbols")  # lazy fields must not see the caller's later edits
         shape = block.shape
-        one = len(shape) == 1
-        if len(shape) not in (1, 2) or shape[-1] != self.users:
+        one = shape == self._vector_shape
+        if one:
+            block = block[None]
+        elif shape[1:] != self._vector_shape:
             raise ValueError(
                 f"symbols must have shape (vectors, {self.users}) or ({self.users},), got {shape}"
             )
-        if one:
-            block = block[None]
         elif not 0 < shape[0] <= MAX_BLOCK:
             raise ValueError(f"symbols must hold 1 to {MAX_BLOCK} vectors, got {shape[0]}")
         if not alphabet.contains(block):
@@ -56,6 +59,6 @@ class BoundPrecoder:
 
 def complex_copy(values: ArrayLike, name: str) -> Complex:
     try:
-        return np.array(values, dtype=np.complex128, order="C")
+        return np.array(values, _COMPLEX, order="C")
     except (TypeError, ValueError):
         raise ValueError(f"{name} must be an array of complex numbers") from None

@@ -4,13 +4,13 @@ Rotations are stored too, not derived, so that a row is what the algorithm itsel
 """
 
 import threading
-from dataclasses import replace
 from functools import cache
 from typing import Any
 
 import numpy as np
 
 from rxchain.constellations import Constellation
+from rxchain.jit import kernel
 from rxchain.support.arrays import Complex, Integer
 from txchain.precoders.results import Solution, Solver, evaluate
 
@@ -42,6 +42,7 @@ def _build(solve: Solver, alphabet: Constellation, users: int) -> Solver:
     place_values = alphabet.order ** np.arange(users)
     labels = np.arange(alphabet.order**users)[:, None] // place_values % alphabet.order
     every = solve(alphabet.points[labels])
+    info = {**every.info, "looked_up": np.ones(len(labels), bool)}
 
     @cache
     def whole(name: str) -> Any:
@@ -55,16 +56,26 @@ def _build(solve: Solver, alphabet: Constellation, users: int) -> Solver:
         return [value[row] for row in rows] if name == "history" else value[rows]
 
     def look_up(symbols: Complex) -> Solution:
-        rows = alphabet.nearest(symbols) @ place_values
-        return replace(
-            every,
-            x=every.x.take(rows, axis=0),
+        rows = _row_numbers(alphabet.nearest(symbols), alphabet.order)
+        return Solution(
+            every.x.take(rows, axis=0),
             scale=lambda: picked("scale", rows),
             relaxed=lambda: picked("relaxed", rows),
             relaxed_scale=lambda: picked("relaxed_scale", rows),
             matrix=lambda: picked("matrix", rows),
             history=lambda: picked("history", rows),
-            info={name: values[rows] for name, values in every.info.items()} | {"looked_up": rows >= 0},
+            history_is_margin=every.history_is_margin,
+            info={name: values.take(rows, axis=0) for name, values in info.items()},
         )
 
     return look_up
+
+
+@kernel(nogil=False)
+def _row_numbers(labels: Integer, order: int) -> Integer:
+    """Each vector's labels as the digits of one number, the first user's lowest."""
+    rows = np.zeros(len(labels), np.int64)
+    for user in range(labels.shape[1] - 1, -1, -1):
+        for vector in range(len(labels)):
+            rows[vector] = rows[vector] * order + labels[vector, user]
+    return rows

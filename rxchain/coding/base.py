@@ -4,6 +4,9 @@ from abc import ABC, abstractmethod
 
 from rxchain.support.arrays import Bits, Real
 
+LOWEST_RATE, HIGHEST_RATE = 0.02, 0.95
+ITERATIONS, MOST_ITERATIONS = 30, 1000  # of a decoder: by default, and at most
+
 
 class Code(ABC):
     """A family of codes of one rate, from which the size of a packet picks the member.
@@ -12,6 +15,11 @@ class Code(ABC):
     """
 
     rate: float  # message bits over coded bits
+
+    @property
+    def spec(self) -> str:
+        """The text that names this code in reports and files."""
+        return f"{type(self).__name__}:rate={self.rate:g}"
 
     @abstractmethod
     def message_bits(self, coded_bits: int, bits_per_symbol: int) -> int:

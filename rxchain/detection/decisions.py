@@ -25,6 +25,10 @@ class Detected:
         self.labels: Integer = alphabet.nearest(self.equalized if alphabet.is_qam else received)
         """The labels of the decided points, in the shape of what was received."""
 
+    def __repr__(self) -> str:
+        vectors, users = self.labels.shape
+        return f"Detected({self.constellation.name}, vectors={vectors}, users={users})"
+
     @cached_property
     def symbols(self) -> Complex:
         """The decided points, in the shape of what was received."""

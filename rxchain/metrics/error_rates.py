@@ -43,6 +43,10 @@ class ErrorRates:
         self._open = np.zeros((2, 3, users))
         self._batch: int | None = None
 
+    def __repr__(self) -> str:
+        errors, bits = self.totals()
+        return f"ErrorRates(users={self.users}, bit_errors={errors}, bits={bits})"
+
     def add(self, symbols: ArrayLike, found: Detected) -> None:
         """Count one block: the (vectors, users) symbols that were sent, against what `detect` found."""
         self.add_counts(count_errors(found.constellation.nearest(symbols), found))

@@ -1,16 +1,24 @@
 """Precoders by name: ours, and those that other packages add under the `txchain.precoders` entry point."""
 
+import inspect
+from contextlib import suppress
+from dataclasses import fields
 from functools import cache
 from importlib.metadata import EntryPoint, entry_points
-from typing import Any
+from typing import Any, TypeAlias
 
 from numpy.typing import ArrayLike
 
 from rxchain.constellations import Constellation, constellation
 from rxchain.support import specs
 from rxchain.support.names import unknown_name
+from rxchain.waveforms.modulation import Waveform, waveform_from
+from txchain.multipath import Multipath
+from txchain.plugins import Plugin, resolved
 from txchain.precoders.base import Precoder
 from txchain.precoders.results import Precoded
+
+Choice: TypeAlias = str | Precoder | type[Precoder] | Plugin
 
 _GROUP = "txchain.precoders"
 
@@ -64,20 +72,84 @@ def lookup(name: str) -> type[Precoder]:
     return _entries()[name].load()
 
 
-def precoder(spec: str, modulation: str | Constellation, **options: Any) -> Precoder:
-    """The precoder for a name, or for a specification such as "pbb:max_nodes=5000". Keywords override it."""
-    name, given = specs.parse(spec)
-    return specs.build(lookup(name), {**given, **options}, name, constellation=constellation(modulation))
+def wideband_names() -> list[str]:
+    """The precoders that serve multipath and OFDM."""
+    found = []
+    for name in names():
+        with suppress(Exception):  # another package's broken precoder is reported when it is asked for
+            if lookup(name).wideband:
+                found.append(name)
+    return found
+
+
+def build_precoder(
+    spec: Choice,
+    modulation: str | Constellation | None = None,
+    *,
+    waveform: str | Waveform | None = None,
+    code_rate: float | None = None,
+    **options: Any,
+) -> Precoder:
+    """As `precoder`, but text can only name an installed precoder. For settings that came from a file."""
+    fixed: dict[str, Any] = {"waveform": waveform, "code_rate": code_rate}
+    fixed = {key: value for key, value in fixed.items() if value is not None}
+    if isinstance(spec, Plugin):
+        spec, options = spec.kind, {**spec.options, **options}
+    if isinstance(spec, Precoder):
+        if modulation is not None and constellation(modulation).name != spec.constellation.name:
+            raise ValueError(
+                f"the precoder {spec.name} was made for {spec.constellation.name}, "
+                f"but the modulation is {constellation(modulation).name}"
+            )
+        return _changed(spec, options, fixed)
+    if isinstance(spec, str):
+        name, given = specs.parse(spec)
+        spec, options = lookup(name), {**given, **options}
+    if not (isinstance(spec, type) and issubclass(spec, Precoder)):
+        raise ValueError(f"a precoder must be a name, or a subclass or instance of Precoder; got {spec!r}")
+    if inspect.isabstract(spec):
+        raise ValueError(f"{spec.__name__} must define {', '.join(sorted(spec.__abstractmethods__))}")
+    if modulation is None:
+        raise ValueError(f"{spec.name} needs a modulation, such as 'qpsk'")
+    return specs.build(spec, options, spec.name, constellation=constellation(modulation), **fixed)
+
+
+def _changed(instance: Precoder, options: dict[str, Any], fixed: dict[str, Any]) -> Precoder:
+    """The instance, or a copy with other options, which are converted and checked like any user's."""
+    if "waveform" in fixed:
+        fixed["waveform"] = waveform_from(fixed["waveform"])
+    if not options and all(getattr(instance, key) == value for key, value in fixed.items()):
+        return instance
+    overridden = set(map(specs.plain_key, options))
+    kept = {one.name: getattr(instance, one.name) for one in fields(instance) if one.init}
+    kept = {key: value for key, value in kept.items() if key not in overridden}
+    return specs.build(type(instance), options, instance.name, **(kept | fixed))
+
+
+def precoder(
+    spec: Choice,
+    modulation: str | Constellation | None = None,
+    *,
+    waveform: str | Waveform | None = None,
+    code_rate: float | None = None,
+    **options: Any,
+) -> Precoder:
+    """The precoder for a name, a specification such as "pbb:max_nodes=5000", a class or "module:Class".
+
+    Keywords override its options. An instance stands for itself, and needs no `modulation`.
+    """
+    return build_precoder(resolved(spec), modulation, waveform=waveform, code_rate=code_rate, **options)
 
 
 def precode(
-    spec: str,
-    H: ArrayLike,
+    spec: Choice,
+    H: ArrayLike | Multipath,
     symbols: ArrayLike,
-    modulation: str | Constellation,
+    modulation: str | Constellation | None = None,
     *,
     noise_var: float | None = None,
+    waveform: str | Waveform | None = None,
     **options: Any,
 ) -> Precoded:
-    """Precode (vectors, users) symbols over a (users, antennas) channel, at total transmit power 1."""
-    return precoder(spec, modulation, **options).prepare(H, noise_var)(symbols)
+    """Precode (vectors, users) symbols over a (users, antennas) channel or a `Multipath`, at total power 1."""
+    return precoder(spec, modulation, waveform=waveform, **options).prepare(H, noise_var)(symbols)

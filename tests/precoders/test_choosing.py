@@ -23,7 +23,7 @@ class Conjugate(txchain.Precoder):
 
 def test_a_class_an_instance_and_a_path_give_the_same_precoder():
     made = Conjugate(constellation="qpsk", turn=1.0)
-    assert txchain.precoder(made) is txchain.precoder(made, "4psk", waveform="single") is made
+    assert txchain.precoder(made) is txchain.precoder(made, "4psk") is made
     assert txchain.precoder(Conjugate, "qpsk", turn="1") == made
     assert txchain.precoder(f"{__name__}:Conjugate", "qpsk", turn=1) == made
     assert txchain.precode(made, [[1, 1j]], [[(1 + 1j) / 2**0.5]]).margin == pytest.approx(1)

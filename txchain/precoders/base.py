@@ -14,6 +14,7 @@ from rxchain.support.specs import option, options_of
 from rxchain.waveforms.modulation import SingleCarrier, Waveform, waveform_from
 from txchain.limits import MAX_ANTENNAS, MAX_PHASES, MAX_USERS
 from txchain.multipath import Multipath
+from txchain.plugins import given_options
 from txchain.precoders.bound import BoundPrecoder as BoundPrecoder
 from txchain.precoders.bound import complex_copy
 from txchain.precoders.common.lookup import with_table
@@ -54,20 +55,16 @@ class Precoder(ABC):
     waveform: Waveform = field(default_factory=SingleCarrier)
 
     def __init_subclass__(cls) -> None:
-        if not hasattr(cls, "name") and not getattr(cls.design, "__isabstractmethod__", False):
+        if not hasattr(cls, "name") and _designs(cls):
             cls.name = cls.__name__.lower()
         if "design_wideband" in vars(cls):
             cls.wideband = True
-        elif "design" in vars(cls) and not getattr(super(cls, cls).design, "__isabstractmethod__", False):
-            cls.wideband = False  # it replaces its parent's method, so the parent's wideband one is not its own
+        elif "design" in vars(cls) and any(_designs(parent) for parent in cls.__bases__):
+            cls.wideband = False  # it replaces its parent's algorithm, and so the wideband side too
         cls.__repr__ = cls.__repr__  # type: ignore[method-assign]  # or `dataclass` writes a long one
 
     def __repr__(self) -> str:
-        changed = ",".join(
-            f"{key}={getattr(self, key)}"
-            for key, declared in options_of(type(self)).items()
-            if not np.array_equal(getattr(self, key), declared.default)  # type: ignore[arg-type]
-        )
+        changed = ",".join(f"{key}={value}" for key, value in given_options(self).items())
         waveform = "" if self.waveform == SingleCarrier() else f", {self.waveform.spec}"
         return f"<{self.name}{':' if changed else ''}{changed} for {self.constellation.name}{waveform}>"
 
@@ -186,6 +183,10 @@ class Precoder(ABC):
         if not (isinstance(noise_var, int | float | np.integer | np.floating) and 0 <= noise_var < math.inf):
             raise ValueError(f"noise_var must be a finite number that is not negative, got {noise_var!r}")
         return float(noise_var) / gain / gain
+
+
+def _designs(kind: type) -> bool:
+    return issubclass(kind, Precoder) and not getattr(kind.design, "__isabstractmethod__", False)
 
 
 def _normalised(H: ArrayLike) -> tuple[Complex, float]:

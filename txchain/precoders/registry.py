@@ -2,7 +2,7 @@
 
 import inspect
 from contextlib import suppress
-from dataclasses import fields
+from dataclasses import replace
 from functools import cache
 from importlib.metadata import EntryPoint, entry_points
 from typing import Any, TypeAlias
@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from rxchain.constellations import Constellation, constellation
 from rxchain.support import specs
 from rxchain.support.names import unknown_name
-from rxchain.waveforms.modulation import Waveform, waveform_from
+from rxchain.waveforms.modulation import Waveform
 from txchain.multipath import Multipath
 from txchain.plugins import Plugin, resolved
 from txchain.precoders.base import Precoder
@@ -101,29 +101,18 @@ def build_precoder(
                 f"the precoder {spec.name} was made for {spec.constellation.name}, "
                 f"but the modulation is {constellation(modulation).name}"
             )
-        return _changed(spec, options, fixed)
+        changes = specs.converted(type(spec), options, spec.name) | fixed
+        return replace(spec, **changes) if changes else spec
     if isinstance(spec, str):
         name, given = specs.parse(spec)
         spec, options = lookup(name), {**given, **options}
     if not (isinstance(spec, type) and issubclass(spec, Precoder)):
-        raise ValueError(f"a precoder must be a name, or a subclass or instance of Precoder; got {spec!r}")
+        raise ValueError(f"expected text such as 'fast', or a subclass or instance of Precoder; got {spec!r}")
     if inspect.isabstract(spec):
         raise ValueError(f"{spec.__name__} must define {', '.join(sorted(spec.__abstractmethods__))}")
     if modulation is None:
         raise ValueError(f"{spec.name} needs a modulation, such as 'qpsk'")
     return specs.build(spec, options, spec.name, constellation=constellation(modulation), **fixed)
-
-
-def _changed(instance: Precoder, options: dict[str, Any], fixed: dict[str, Any]) -> Precoder:
-    """The instance, or a copy with other options, which are converted and checked like any user's."""
-    if "waveform" in fixed:
-        fixed["waveform"] = waveform_from(fixed["waveform"])
-    if not options and all(getattr(instance, key) == value for key, value in fixed.items()):
-        return instance
-    overridden = set(map(specs.plain_key, options))
-    kept = {one.name: getattr(instance, one.name) for one in fields(instance) if one.init}
-    kept = {key: value for key, value in kept.items() if key not in overridden}
-    return specs.build(type(instance), options, instance.name, **(kept | fixed))
 
 
 def precoder(
@@ -151,5 +140,5 @@ def precode(
     waveform: str | Waveform | None = None,
     **options: Any,
 ) -> Precoded:
-    """Precode (vectors, users) symbols over a (users, antennas) channel or a `Multipath`, at total power 1."""
+    """Precode (vectors, users) symbols over a (users, antennas) channel or a `Multipath`, at power 1."""
     return precoder(spec, modulation, waveform=waveform, **options).prepare(H, noise_var)(symbols)

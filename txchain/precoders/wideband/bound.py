@@ -13,7 +13,7 @@ from rxchain.waveforms.modulation import Waveform
 from txchain.limits import MAX_BLOCK
 from txchain.multipath import Multipath
 from txchain.precoders.bound import BoundPrecoder, complex_copy
-from txchain.precoders.results import Precoded, Solution, Solver, evaluate
+from txchain.precoders.results import Precoded, Solution, Solver, evaluate, fitted_scale
 
 if TYPE_CHECKING:
     from txchain.precoders.base import Precoder
@@ -27,7 +27,7 @@ def heard(H: Multipath, waveform: Waveform, x: Complex, vectors: int) -> Complex
 
 def fitted_scales(received: Complex, symbols: Complex) -> Real:
     """(users,): the real scale that brings each user's symbols closest to what that user receives."""
-    return np.vecdot(symbols, received, axis=0).real / np.vecdot(symbols, symbols, axis=0).real
+    return fitted_scale(received.T, symbols.T)[:, 0]
 
 
 class BoundWideband(BoundPrecoder):
@@ -85,7 +85,14 @@ class PrecodedWideband(Precoded):
     def __reduce__(self) -> tuple[Any, ...]:
         values = {one.name: evaluate(getattr(self._solution, one.name)) for one in fields(Solution)}
         solution = replace(self._solution, **values)
-        return type(self), (solution, self._channel, self._gain, self._symbols, self._alphabet, self._waveform)
+        return type(self), (
+            solution,
+            self._channel,
+            self._gain,
+            self._symbols,
+            self._alphabet,
+            self._waveform,
+        )
 
     @cached_property
     def _scale(self) -> Real | float:

@@ -18,7 +18,7 @@ def _excess(error: Complex, symbols: Complex, alphabet: Constellation) -> Comple
     """The part of each error that costs margin."""
     if isinstance(alphabet, Psk) and alphabet.order > 4:
         normals = [symbols * 1j * sign * np.exp(-1j * sign * alphabet.half_angle) for sign in (1, -1)]
-        return sum(np.minimum((error * normal.conj()).real, 0) * normal for normal in normals)
+        return np.sum([np.minimum((error * normal.conj()).real, 0) * normal for normal in normals], axis=0)
     edge = (alphabet.levels - 2) * alphabet.half_spacing if isinstance(alphabet, Qam) else 0.5
     parts, levels = error.view(np.float64), symbols.view(np.float64)
     free = (abs(levels) > edge) & (parts * levels > 0) | (levels == 0)
@@ -62,6 +62,6 @@ class WidebandDescent(Precoder):
                     Y[:, bins] += np.fft.fft(new - x[:, :, n], norm="ortho")[:, bins, None] * A[:, :, n]
                     x[:, :, n] = new
             held = scale if self.constellation.is_qam else None
-            return Solution(x.reshape(-1, antennas) / math.sqrt(antennas), held)
+            return Solution(np.divide(x.reshape(-1, antennas), math.sqrt(antennas)), held)
 
         return solve

@@ -1,19 +1,23 @@
 """Power amplifiers. Each model maps a drive u to an output v, both 1 at saturation."""
 
 import math
+import os
 import warnings
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Literal
 
 import numpy as np
 
-from rxchain.support.arrays import Complex
+from rxchain.jit import kernel
+from rxchain.support.arrays import Complex, Real
 from rxchain.support.specs import option
-from txchain.emulation.dac import Stage
+from txchain.emulation.dac import Stage, as_samples, parts_of
 from txchain.emulation.memory_polynomial import respond, rms_bandwidth
 from txchain.files.amplifier_fits import AmplifierFit, load_fit
+
+_TILE = 2**15  # values that go through NumPy at once, to stay in the cache
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,7 +51,11 @@ class Amplifier(ABC):
         drive_db = self.spread_db * rng.standard_normal(antennas) - self.backoff_db
         inward = math.sqrt(antennas) * 10 ** (drive_db / 20)
         outward = self.saturation(antennas) * abs(self._nominal_output) / self._nominal_output
-        history = np.zeros((self.memory, antennas), np.complex64)
+        return self._between(inward, outward)
+
+    def _between(self, inward: Real, outward: complex) -> Stage:
+        """`amplify`, with a gain for each antenna before it and a common one after it."""
+        history = np.zeros((self.memory, len(inward)), np.complex64)
 
         def run(samples: Complex) -> Complex:
             nonlocal history
@@ -57,7 +65,9 @@ class Amplifier(ABC):
                 history = drive[-self.memory :]
             return (self.amplify(drive) * outward).astype(samples.dtype, copy=False)
 
-        return run
+        return lambda samples: np.concatenate(
+            [run(tile) for tile in np.array_split(samples, max(1, min(len(samples), samples.size // _TILE)))]
+        )
 
     @cached_property
     def _nominal_output(self) -> complex:
@@ -80,6 +90,30 @@ class Rapp(Amplifier):
         ratio = np.maximum(np.minimum(power, 1) / larger, 1e-20 ** (1 / self.smoothness))
         return drive * ((1 + ratio**self.smoothness) ** (-0.5 / self.smoothness) / np.sqrt(larger))
 
+    def _between(self, inward: Real, outward: complex) -> Stage:
+        if self.smoothness != 2 or type(self).amplify is not Rapp.amplify:
+            return super()._between(inward, outward)
+        gains = np.array([inward**2, inward * outward.real])
+
+        def run(samples: Complex) -> Complex:
+            parts = parts_of(samples := as_samples(samples))
+            return _rapp_2(parts, gains.astype(parts.dtype)).view(samples.dtype)
+
+        return run
+
+
+@kernel
+def _rapp_2(parts: Real, gains: Real) -> Real:
+    """At the usual smoothness two square roots take the place of the powers."""
+    output = np.empty_like(parts)
+    for n in range(len(parts)):
+        for i in range(gains.shape[1]):
+            real, imag = parts[n, 2 * i], parts[n, 2 * i + 1]
+            power = (real * real + imag * imag) * gains[0, i]
+            gain = gains[1, i] / np.sqrt(np.sqrt(np.float32(1) + power * power))
+            output[n, 2 * i], output[n, 2 * i + 1] = gain * real, gain * imag
+    return output
+
 
 @dataclass(frozen=True, kw_only=True)
 class Saleh(Amplifier):
@@ -97,6 +131,10 @@ class Saleh(Amplifier):
         phase = self.phase_alpha * power / (self.beta + self.phase_beta * power)
         return drive * (2 / (1 + power)) * (np.cos(phase) + 1j * np.sin(phase))
 
+    def idle_options(self) -> dict[str, str]:
+        """The options that the others leave without effect, and why."""
+        return {} if self.phase_alpha else dict.fromkeys(("beta", "phase_beta"), "phase_alpha is 0")
+
 
 @dataclass(frozen=True, kw_only=True)
 class Polynomial(Amplifier):
@@ -107,7 +145,11 @@ class Polynomial(Amplifier):
     @cached_property
     def fit(self) -> AmplifierFit:
         """The contents of the file."""
-        return load_fit(self.file)
+        try:
+            status = os.stat(self.file)
+        except OSError:
+            return load_fit(self.file)  # which says what is wrong
+        return _fit_in(self.file, (status.st_dev, status.st_ino, status.st_size, status.st_ctime_ns))
 
     @property
     def memory(self) -> int:
@@ -126,6 +168,12 @@ class Polynomial(Amplifier):
 
     def _warn(self, trouble: str) -> None:
         warnings.warn(f"the amplifier in {self.file} {trouble}", stacklevel=1)
+
+
+@lru_cache(maxsize=8)
+def _fit_in(file: str, version: tuple[int, ...]) -> AmplifierFit:
+    """Read once for each version of the file."""
+    return load_fit(file)
 
 
 AMPLIFIERS: dict[str, type[Amplifier]] = {"rapp": Rapp, "saleh": Saleh, "polynomial": Polynomial}

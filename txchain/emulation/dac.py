@@ -11,7 +11,8 @@ from functools import cache
 
 import numpy as np
 
-from rxchain.support.arrays import Complex
+from rxchain.jit import kernel
+from rxchain.support.arrays import Boolean, Complex, Real
 from rxchain.support.specs import option
 from txchain.precoders.base import CONSTANT_ENVELOPE
 from txchain.solvers.phases import quantize
@@ -34,7 +35,7 @@ class Dac:
         return samples
 
     def stage(self, antennas: int, rng: np.random.Generator) -> Stage:
-        """The converters of an array, with their errors drawn."""
+        """The converters of an array, with their errors drawn. They have no memory."""
         gain, phase, iq_gain, iq_phase, dc_real, dc_imag = rng.standard_normal((6, antennas))
         chain = _factor(self.gain_db * gain, self.phase_deg * phase)
         quadrature = _factor(self.iq_gain_db * iq_gain, self.iq_phase_deg * iq_phase)
@@ -43,15 +44,17 @@ class Dac:
         dc_power = 0.0 if self.dc_db is None else 10 ** (self.dc_db / 10) / antennas
         offset = (dc_real + 1j * dc_imag) * math.sqrt(dc_power / 2)
         exact = not (image.any() or offset.any() or (direct != 1).any())
+        # What I, Q and a constant add to an antenna's I and Q.
+        errors = np.array([direct + image, 1j * (direct - image), offset])
 
         def run(samples: Complex) -> Complex:
-            kind = samples.dtype
-            levels = self.convert(samples).astype(kind, copy=False)
+            samples = as_samples(samples)
+            levels = as_samples(self.convert(samples).astype(samples.dtype, copy=False))
             if levels is not samples:
-                levels[~samples.any(axis=1)] = 0
+                levels[~sending(samples)] = 0
             if exact:
                 return levels
-            return levels * direct.astype(kind) + levels.conj() * image.astype(kind) + offset.astype(kind)
+            return _modulate(parts_of(levels), parts_of(errors.astype(levels.dtype))).view(levels.dtype)
 
         return run
 
@@ -90,11 +93,54 @@ class CartesianDac(Dac):
         else:
             step, gain = 10 ** (self.headroom_db / 20) / top, 1.0
         step /= math.sqrt(2 * samples.shape[1])
-        parts = np.ascontiguousarray(samples).view(samples.real.dtype)
-        return (np.clip(np.floor(parts / step) + 0.5, -top, top) * (step * gain)).view(samples.dtype)
+        parts = parts_of(samples)
+        sizes = np.array([step, top, step * gain], parts.dtype)
+        return _round(parts.reshape(-1), *sizes).view(samples.dtype).reshape(samples.shape)
 
 
 DACS: dict[str, type[Dac]] = {"ideal": Dac, "polar": PolarDac, "cartesian": CartesianDac}
+
+
+def as_samples(values: Complex) -> Complex:
+    """Contiguous and complex, in their own precision."""
+    return np.ascontiguousarray(values, np.result_type(values, np.complex64))
+
+
+def parts_of(samples: Complex) -> Real:
+    """(samples, 2 antennas): each I, and then its Q."""
+    return samples.view(samples.real.dtype)
+
+
+@kernel
+def sending(samples: Complex) -> Boolean:
+    """Which samples are not a pause."""
+    active = np.zeros(len(samples), np.bool_)
+    for n in range(len(samples)):
+        for i in range(samples.shape[1]):
+            if samples[n, i] != 0:
+                active[n] = True
+                break
+    return active
+
+
+@kernel
+def _round(parts: Real, step: float, top: float, level: float) -> Real:
+    rounded = np.empty_like(parts)
+    for i in range(len(parts)):
+        rounded[i] = min(max(np.floor(parts[i] / step) + np.float32(0.5), -top), top) * level
+    return rounded
+
+
+@kernel
+def _modulate(parts: Real, errors: Real) -> Real:
+    output = np.empty_like(parts)
+    for n in range(len(parts)):
+        for antenna in range(parts.shape[1] // 2):
+            i, q = 2 * antenna, 2 * antenna + 1
+            real, imag = parts[n, i], parts[n, q]
+            output[n, i] = real * errors[0, i] + imag * errors[1, i] + errors[2, i]
+            output[n, q] = real * errors[0, q] + imag * errors[1, q] + errors[2, q]
+    return output
 
 
 def _factor(gain_db: np.ndarray, phase_deg: np.ndarray) -> Complex:

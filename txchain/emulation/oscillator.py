@@ -1,13 +1,17 @@
 """The users' own oscillators. The array shares one, so all offsets are the users'."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from rxchain.support.arrays import Complex, Real
+from rxchain.jit import kernel
+from rxchain.support.arrays import Complex, Integer, Real
 from rxchain.support.specs import option
 from txchain.emulation.dac import Stage
+from txchain.emulation.elementary import cosine_and_sine
+from txchain.emulation.noise import Noise
+
+_TURN = 2.0**64  # phases are whole numbers, which add up exactly and wrap round by themselves
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,21 +29,16 @@ class Oscillator:
         return 1e-6 * self.clock_ppm * _spread(users, rng)
 
     def mixer(self, users: int, oversampling: int, rng: np.random.Generator) -> Stage:
-        """The stage that turns (samples, users) by each user's carrier, from a random phase."""
-        advance = math.tau * self.carrier_percent / 100 / oversampling * _spread(users, rng)
-        deviation = math.radians(self.phase_noise_deg) / math.sqrt(oversampling)
-        phase = rng.uniform(0, math.tau, (1, users))
+        """The stage that turns complex64 (samples, users) in place, by carriers of random phase."""
+        advances = (_TURN * self.carrier_percent / 100 / oversampling * _spread(users, rng)).astype(np.int64)
+        phases = (_TURN * (rng.random(users) - 0.5)).astype(np.int64)
+        # Only the real parts are used, and they have half of the variance.
+        jitter = Noise(2 * (self.phase_noise_deg / 360) ** 2 / oversampling, rng)
 
         def run(samples: Complex) -> Complex:
-            nonlocal phase
-            steps = np.broadcast_to(advance, samples.shape)
-            if deviation:
-                steps = steps + deviation * rng.standard_normal(samples.shape)
-            phases = np.concatenate([phase, steps]).cumsum(axis=0)
-            phase = phases[-1:]
-            turned = (phases[:-1] - math.tau * np.rint(phases[:-1] / math.tau)).astype(np.float32)
-            # The operator would swap large operands, and so round by the chunk's size.
-            return np.multiply(samples, np.cos(turned) + 1j * np.sin(turned))
+            steps = np.zeros((len(samples) if self.phase_noise_deg else 0, users), np.complex64)
+            _turn(samples.view(np.float32).reshape(-1), phases, advances, jitter.add_to(steps))
+            return samples
 
         return run
 
@@ -49,3 +48,21 @@ OSCILLATORS = {"oscillator": Oscillator}
 
 def _spread(users: int, rng: np.random.Generator) -> Real:
     return rng.permutation(np.linspace(1, -1, users))
+
+
+@kernel
+def _turn(parts: Real, phases: Integer, advances: Integer, steps: Complex) -> None:
+    turns = np.empty(parts.size // 2, np.float32)
+    users = len(phases)
+    for k in range(users):
+        phase = phases[k]
+        for n in range(len(turns) // users):
+            turns[np.uintp(n * users + k)] = np.float32(phase) * np.float32(1 / _TURN)
+            phase += advances[k]
+            if len(steps):
+                phase += np.int64(steps[n, k].real * (_TURN / 2**16)) << 16
+        phases[k] = phase
+    for i in range(len(turns)):
+        cosine, sine = cosine_and_sine(turns[i])
+        real, imag = parts[2 * i], parts[2 * i + 1]
+        parts[2 * i], parts[2 * i + 1] = real * cosine - imag * sine, real * sine + imag * cosine

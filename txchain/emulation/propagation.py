@@ -1,17 +1,22 @@
-"""From the antennas to the users: the channel matrix, its echoes, and its ageing."""
+"""From the antennas to the users: the channel, its echoes, and its ageing."""
 
 import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from rxchain.jit import REORDER, kernel
 from rxchain.support.arrays import Complex, Real
 from rxchain.support.specs import option
+from rxchain.waveforms.pulses import Pulse
+from txchain.emulation.mixing import mix, packed
+from txchain.limits import MAX_TAPS
+from txchain.multipath import Channel, Multipath, taps_of
 from txchain.seeds import complex_normal
+from txchain.solvers.simd.ops import aligned_zeros
 
 _RAYS = 16  # their sum has Clarke's autocorrelation for the first four Doppler cycles
 _STEPS_PER_CYCLE = 1000  # an ageing channel is held for this part of a Doppler cycle, an error of -55 dB
+_FAINT = 0.005  # below this, the tail of an echo's pulse makes no tap
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,6 +34,10 @@ class Propagation:
         """Each user's, in symbols."""
         return self.delay + self.delay_spread * rng.random(users)
 
+    def idle_options(self) -> dict[str, str]:
+        """The options that the others leave without effect, and why."""
+        return {} if self.echoes else dict.fromkeys(("echo_db", "echo_delay"), "it needs echoes")
+
 
 PROPAGATIONS = {"propagation": Propagation}
 
@@ -37,70 +46,64 @@ class Paths:
     """(samples, antennas) in, and (samples, users) out, through a channel that starts as H.
 
     With Doppler each entry is a sum of rays, which ages as in Clarke's model: its correlation with the
-    start is J0(2 pi doppler t), and the rest is Rayleigh with the user's mean power.
+    start is J0(2 pi doppler t), and the rest is Rayleigh with the mean power of that user's path.
     """
 
-    def __init__(self, model: Propagation, H: Complex, oversampling: int, rng: np.random.Generator) -> None:
-        self._model, self._rng, self._users = model, rng, len(H)
+    def __init__(self, model: Propagation, H: Channel, oversampling: int, rng: np.random.Generator) -> None:
+        self._model, self._oversampling, self._rng = model, oversampling, rng
         # An echo is a new random matrix, so a part of a sample more or less would change little.
-        self._echo_lag = max(1, round(model.echo_delay * oversampling))
-        self._late = np.zeros((model.echoes * self._echo_lag, (1 + model.echoes) * len(H)), np.complex64)
+        self._echo_lags = max(1, round(model.echo_delay * oversampling)) * np.arange(1, 1 + model.echoes)
         rays = _RAYS if model.doppler else 1
         self._shifts = model.doppler / oversampling * np.cos(np.pi * (np.arange(rays) + 0.5) / rays)
         self._hold = math.ceil(min(oversampling / _STEPS_PER_CYCLE / (model.doppler or 1e-30), 2**62))
+        self._under_way = np.zeros((0, H.shape[0]), np.complex64)
         self.restart(H)
 
-    def restart(self, H: Complex) -> None:
-        """Go on with a new channel, and new echoes."""
-        model, rays = self._model, len(self._shifts)
-        sizes = np.sqrt((abs(H) ** 2).mean(axis=1, keepdims=True))
-        echo = math.sqrt(10 ** (model.echo_db / 10) / max(model.echoes, 1))
-        sizes = np.concatenate([sizes, *[echo * sizes] * model.echoes])
-        first = sizes * complex_normal(self._rng, len(sizes), H.shape[1])
-        first[: len(H)] = H
-        scatter = sizes * complex_normal(self._rng, rays, *first.shape) / math.sqrt(rays)
-        self._rays = first / rays + (scatter - scatter.mean(axis=0))
-        self._age = 0
+    @property
+    def latency(self) -> int:
+        """Samples by which the longest path is late."""
+        return int(self._lags[-1])
 
-    def __call__(self, samples: Complex) -> Complex:
-        parts = np.ascontiguousarray(samples, dtype=np.complex64).view(np.float32)
-        mixed = np.empty((len(samples), self._late.shape[1]), np.complex64)
-        rays = self._rays.reshape(len(self._shifts), -1)
-        _mix(parts, rays, self._shifts, self._age, self._hold, mixed)
-        self._age += len(samples)
+    def restart(self, H: Channel) -> None:
+        """Go on with a new channel, and new echoes. What is under way still arrives."""
+        model, taps = self._model, taps_of(H)
+        powers = (abs(taps) ** 2).mean(axis=2, keepdims=True)
+        echo_size = np.sqrt(10 ** (model.echo_db / 10) / max(model.echoes, 1) * powers.sum(axis=0))
+        self._given, self._echoes = H, echo_size * complex_normal(self._rng, model.echoes, *H.shape)
+        rays = np.concatenate([taps, self._echoes])[None]
+        if model.doppler:
+            sizes = np.concatenate([np.sqrt(powers), *[echo_size[None]] * model.echoes])
+            scatter = sizes * complex_normal(self._rng, _RAYS, *rays.shape[1:]) / math.sqrt(_RAYS)
+            rays = rays / _RAYS + (scatter - scatter.mean(axis=0))
+        lags = np.concatenate([self._oversampling * np.arange(len(taps)), self._echo_lags])
+        order = np.argsort(lags, kind="stable")
+        self._lags, self._rays = lags[order], packed(rays[:, order])
+        self._gains, self._age = aligned_zeros(self._rays.shape[1:], np.float32), 0
+
+    def channel(self, pulse: Pulse) -> Channel:
+        """The channel at its start, echoes included, from symbols to the matched filter's output.
+
+        An echo between two symbols spreads over its neighbours. What would precede the first tap is left out.
+        """
         if not self._model.echoes:
-            return mixed
-        joined = np.concatenate([self._late, mixed])
-        self._late = joined[len(samples) :]
-        paths = np.split(joined, 1 + self._model.echoes, axis=1)
-        ends = len(joined) - self._echo_lag * np.arange(len(paths))
-        return np.sum([path[end - len(samples) : end] for path, end in zip(paths, ends, strict=True)], axis=0)
+            return self._given
+        response = np.correlate(pulse.taps, pulse.taps, "full")[len(pulse.taps) - 1 :] / pulse.oversampling
+        distances = abs(self._oversampling * np.arange(MAX_TAPS)[:, None] - self._echo_lags)
+        weights = np.append(response, 0)[np.minimum(distances, len(response))]
+        weights = np.where(self._echo_lags % self._oversampling, weights, distances == 0)
+        given = taps_of(self._given)
+        count = max(len(given), 1 + np.flatnonzero(abs(weights).max(axis=1) > _FAINT)[-1])
+        taps = np.tensordot(weights[:count], self._echoes, 1)
+        taps[: len(given)] += given
+        return Multipath(taps)
 
-
-# Not a BLAS product, whose rounding depends on the number of rows.
-@kernel(fastmath=REORDER)
-def _mix(parts: Real, rays: Complex, shifts: Real, age: int, hold: int, mixed: Complex) -> None:
-    outputs, width = mixed.shape[1], parts.shape[1]
-    to_real, to_imag = np.empty((outputs, width), np.float32), np.empty((outputs, width), np.float32)
-    for n in range(len(parts)):
-        if n == 0 or (age + n) % hold == 0:
-            _set_matrix(rays, shifts, (age + n) // hold * hold, to_real.reshape(-1), to_imag.reshape(-1))
-        for k in range(outputs):
-            real = imag = np.float32(0)
-            for i in range(width):
-                real += to_real[k, i] * parts[n, i]
-                imag += to_imag[k, i] * parts[n, i]
-            mixed[n, k] = complex(real, imag)
-
-
-@kernel
-def _set_matrix(rays: Complex, shifts: Real, age: int, to_real: Real, to_imag: Real) -> None:
-    entries = np.zeros(rays.shape[1], np.complex128)
-    for ray in range(len(rays)):
-        angle = 2 * math.pi * shifts[ray] * age
-        turn = complex(math.cos(angle), math.sin(angle))
-        for i in range(entries.size):
-            entries[i] += turn * rays[ray, i]
-    for i in range(entries.size):
-        to_real[2 * i], to_real[2 * i + 1] = entries[i].real, -entries[i].imag
-        to_imag[2 * i], to_imag[2 * i + 1] = entries[i].imag, entries[i].real
+    def __call__(self, sent: Complex) -> Complex:
+        """`sent` is contiguous and in single precision."""
+        count, (waiting, users) = len(sent), self._under_way.shape
+        heard = np.zeros((max(count + self.latency, waiting), users), np.complex64)
+        heard[:waiting] = self._under_way
+        parts, sums = sent.view(np.float32), heard.view(np.float32)
+        mix(parts, self._rays, self._shifts, self._lags, self._age, self._hold, self._gains, sums)
+        self._age += count
+        self._under_way = heard[count:].copy()
+        return heard[:count]

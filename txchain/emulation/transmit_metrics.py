@@ -7,12 +7,13 @@ import numpy as np
 
 from rxchain.support.arrays import Complex, Real
 from rxchain.support.specs import from_spec
-from rxchain.waveforms.pulses import PULSES, Pulse, Shaper
-from txchain.emulation.amplifier import AMPLIFIERS
-from txchain.emulation.transmitter import transmit_chain
+from rxchain.waveforms.pulses import PULSES, Hold, Pulse, Shaper
+from txchain.emulation.amplifier import Amplifier
+from txchain.emulation.dac import Dac, as_samples, parts_of
+from txchain.emulation.transmitter import Hardware, transmit_chain
 
 _SEGMENT = 128  # symbols in each of the spectra that are averaged
-_MAX_VALUES = 2**20
+_MAX_VALUES = 2**18
 
 
 @dataclass(frozen=True)
@@ -28,7 +29,11 @@ class TransmitFigures:
 
 
 def measure(
-    vectors: Complex, pulse: str | None, dac: str | None = None, amplifier: str | None = None, seed: int = 0
+    vectors: Complex,
+    pulse: Hold | str | None,
+    dac: Dac | str | None = None,
+    amplifier: Amplifier | str | None = None,
+    seed: int = 0,
 ) -> TransmitFigures:
     """Shape (vectors, antennas), pass them through fresh hardware, and measure what comes out."""
     shape, antennas = _finely_sampled(pulse), vectors.shape[1]
@@ -36,7 +41,8 @@ def measure(
     vectors = vectors[: span + max(_MAX_VALUES // (antennas * shape.oversampling), _SEGMENT // 2)]
     shaped = Shaper(shape, antennas)(vectors)[len(shape.taps) - 1 :]
     drive = transmit_chain(dac, None, antennas, seed)(shaped)
-    output = transmit_chain(None, amplifier, antennas, seed)(drive)
+    amplifiers = Hardware(None, amplifier, antennas, seed)
+    output = amplifiers.stage()(drive)
     frequencies, density = _spectrum(output, shape.oversampling)
     width, resolution = shape.channel_width, frequencies[1] - frequencies[0]
     # A bin on the edge between two channels is shared.
@@ -45,21 +51,19 @@ def measure(
         for centre in (-width, 0, width)
     )
     drive_power, amplitudes = abs(drive) ** 2, abs(output)
-    saturation = amplitudes.max()
-    if amplifier is not None:
-        saturation = from_spec(amplifier, AMPLIFIERS, "amplifier").saturation(antennas)
-    power = float(np.mean(amplitudes**2))
+    saturation = amplifiers.amplifier.saturation(antennas) if amplifiers.amplifier else amplitudes.max()
+    power, peak = float(np.mean(amplitudes**2)), int(0.999 * drive.size)
     return TransmitFigures(
         frequencies,
         10 * np.log10(_ratio(density, density.max())),
         power_db=_db(power * antennas, 1),
         aclr_db=_db(inside, max(below, above)),
-        papr_db=_db(np.quantile(drive_power, 0.999), drive_power.mean()),
+        papr_db=_db(np.partition(drive_power, peak, axis=None)[peak], drive_power.mean()),
         efficiency=round(math.pi / 4 * float(_ratio(power, saturation * amplitudes.mean())), 3),
     )
 
 
-def _finely_sampled(spec: str | None) -> Pulse:
+def _finely_sampled(spec: Hold | str | None) -> Pulse:
     """The pulse with enough samples that the adjacent channels show, and little folds into them."""
     model = from_spec(spec or "rect", PULSES, "pulse")
     enough = 16 if type(model) is PULSES["rect"] else math.ceil(3 * model.pulse().channel_width)
@@ -71,8 +75,10 @@ def _spectrum(samples: Complex, oversampling: int) -> tuple[Real, Real]:
     from scipy import fft
 
     size = min(_SEGMENT * oversampling, len(samples))
-    segments = samples[: len(samples) // size * size].T.reshape(-1, size)
-    density = (abs(fft.fft(segments * np.hanning(size).astype(np.float32))) ** 2).mean(axis=0, dtype=float)
+    segments = samples[: len(samples) // size * size].reshape(-1, size, samples.shape[1])
+    spectra = fft.fft(segments * np.hanning(size).astype(np.float32)[:, None], axis=1, overwrite_x=True)
+    parts = parts_of(as_samples(spectra))
+    density = np.einsum("sfa,sfa->f", parts, parts).astype(float)
     return np.fft.fftshift(np.fft.fftfreq(size, 1 / oversampling)), np.fft.fftshift(density)
 
 

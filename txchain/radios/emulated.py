@@ -1,42 +1,49 @@
 """A radio made of models: DAC -> amplifier -> paths -> each user's delay, clock and carrier -> noise."""
 
-import math
-
 import numpy as np
 
 from rxchain.support.arrays import Complex
 from rxchain.support.specs import from_spec
-from txchain.emulation.oscillator import OSCILLATORS
-from txchain.emulation.propagation import PROPAGATIONS, Paths
+from rxchain.waveforms.pulses import Pulse, pulse_from, rectangular
+from txchain.emulation.amplifier import Amplifier
+from txchain.emulation.dac import Dac, sending
+from txchain.emulation.noise import Noise
+from txchain.emulation.oscillator import OSCILLATORS, Oscillator
+from txchain.emulation.propagation import PROPAGATIONS, Paths, Propagation
 from txchain.emulation.sampling import Sampler
 from txchain.emulation.transmitter import transmit_chain
+from txchain.multipath import Channel
 from txchain.radios.base import Radio
 from txchain.seeds import generator
 
-_TILE = 2**15  # values that go through the transmitter's stages at once, to stay in the cache
-
 
 class EmulatedRadio(Radio):
-    """What it returns does not depend on how the samples are cut into calls. The models are specifications.
+    """What it returns does not depend on how the samples are cut into calls.
 
-    `noise_var` is the variance after the matched filter, so each sample has `oversampling` times as much.
+    The models are objects or specifications. `noise_var` is the variance after the matched filter, so each
+    sample has `oversampling` times as much. `pulse`, by default a hold, matters only to `channel`.
     """
 
     def __init__(
         self,
-        H: Complex,
+        H: Channel,
         noise_var: float,
         *,
-        oversampling: int = 1,
-        dac: str | None = None,
-        amplifier: str | None = None,
-        oscillator: str | None = None,
-        propagation: str | None = None,
+        oversampling: int | None = None,
+        dac: Dac | str | None = None,
+        amplifier: Amplifier | str | None = None,
+        oscillator: Oscillator | str | None = None,
+        propagation: Propagation | str | None = None,
         seed: int = 0,
+        pulse: Pulse | str | None = None,
     ) -> None:
         self.users, self.antennas = H.shape
-        clocks = from_spec(oscillator or "", OSCILLATORS, "oscillator")
-        air = from_spec(propagation or "", PROPAGATIONS, "propagation")
+        self._pulse = rectangular(oversampling or 1) if pulse is None else pulse_from(pulse)
+        if oversampling not in (None, self._pulse.oversampling):
+            raise ValueError(f"oversampling is {oversampling}, but the pulse's is {self._pulse.oversampling}")
+        oversampling = self._pulse.oversampling
+        clocks = from_spec(oscillator or Oscillator, OSCILLATORS, "oscillator")
+        air = from_spec(propagation or Propagation, PROPAGATIONS, "propagation")
         self._transmit = transmit_chain(dac, amplifier, self.antennas, seed)
         self._paths = Paths(air, H, oversampling, generator(seed, "paths"))
         delays = oversampling * air.delays(self.users, generator(seed, "delays"))
@@ -45,23 +52,31 @@ class EmulatedRadio(Radio):
         self._mixer = (
             clocks.mixer(self.users, oversampling, generator(seed, "carriers")) if oscillator else None
         )
-        self._deviation, self._noise = math.sqrt(oversampling * noise_var / 2), generator(seed, "noise")
-        self.latency = self._sampler.latency if self._sampler else 0
-        """Samples after which every user has heard all that was sent."""
+        self._noise = Noise(oversampling * noise_var, generator(seed, "noise"))
 
-    def set_channel(self, H: Complex) -> None:
-        """Go on with another (users, antennas) channel. Hardware, delays and offsets stay as they are."""
+    @property
+    def latency(self) -> int:
+        """Samples after which every user has heard all that was sent."""
+        return self._paths.latency + (self._sampler.latency if self._sampler else 0)
+
+    @property
+    def channel(self) -> Channel:
+        """What a transmitter knows at best: the channel as it was set, and with echoes a `Multipath`."""
+        return self._paths.channel(self._pulse)
+
+    def set_channel(self, H: Channel) -> None:
+        """Go on with another channel, and new echoes. Hardware, delays and offsets stay as they are."""
+        if H.shape != (self.users, self.antennas):
+            raise ValueError(f"the channel must have shape {self.users, self.antennas}, got {H.shape}")
         self._paths.restart(H)
 
     def exchange(self, samples: Complex) -> Complex:
         if np.ndim(samples) != 2 or np.shape(samples)[1] != self.antennas:
             raise ValueError(f"samples must have shape (samples, {self.antennas}), got {np.shape(samples)}")
         sent = np.ascontiguousarray(samples, dtype=np.complex64)
-        tiles = np.array_split(sent, 1 + sent.size // _TILE)
-        heard = np.concatenate([self._paths(self._transmit(tile)) for tile in tiles])
+        heard = self._paths(np.ascontiguousarray(self._transmit(sent), dtype=np.complex64))
         if self._sampler:
-            heard = self._sampler(heard, np.count_nonzero(sent, axis=1) > 0)
+            heard = self._sampler(heard, sending(sent))
         if self._mixer:
             heard = self._mixer(heard)
-        noise = self._noise.standard_normal((len(sent), 2 * self.users), dtype=np.float32)
-        return heard + (self._deviation * noise).view(np.complex64)
+        return self._noise.add_to(heard)

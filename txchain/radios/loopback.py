@@ -16,7 +16,9 @@ class Loopback(Radio):
         self._H, self._deviation, self._rng = H, math.sqrt(noise_var / 2), rng
 
     def exchange(self, samples: Complex) -> Complex:
-        received = self._rng.normal(0.0, self._deviation, (len(samples), 2 * self.users)).view(np.complex128)
+        noise = self._rng.standard_normal((len(samples), 2 * self.users))
+        noise *= self._deviation
+        received = noise.view(np.complex128)
         received += through(self._H, samples)
         return received
 

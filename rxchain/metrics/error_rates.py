@@ -1,4 +1,18 @@
-"""Bit and symbol error rates and error vector magnitude, overall and per user."""
+"""Error rates, error vector magnitude, goodput and information, overall and per user.
+
+Each is a ratio of two sums. A block's counts are (2, kinds, users): the parts, and then the wholes.
+
+    kind         part                                  whole
+    BITS         wrong bits, before any decoder        bits sent
+    SYMBOLS      wrong symbols                         symbols sent
+    ENERGY       squared distance from those sent      their energy
+    DECODED      wrong message bits, after decoding    message bits
+    BLOCKS       code words or packets with an error   code words or packets
+    PAYLOAD      payload bits that arrived intact      symbol times, with every overhead
+    INFORMATION  `gmi` times the symbols               symbols
+
+`count_errors` gives the first three kinds. A link that knows more fills them in after `with_all_kinds`.
+"""
 
 import math
 from typing import Any
@@ -11,7 +25,8 @@ from rxchain.jit import kernel
 from rxchain.metrics.intervals import Estimate, proportion, ratio
 from rxchain.support.arrays import Complex, Integer, Real
 
-BITS, SYMBOLS, ENERGY = range(3)
+KINDS = 7
+BITS, SYMBOLS, ENERGY, DECODED, BLOCKS, PAYLOAD, INFORMATION = range(KINDS)
 
 
 def count_errors(sent: Integer, found: Detected, bits: int | None = None) -> Real:
@@ -24,6 +39,21 @@ def count_errors(sent: Integer, found: Detected, bits: int | None = None) -> Rea
     width = found.constellation.bits_per_symbol
     bits = sent.size * width if bits is None else min(bits, sent.size * width)
     return _count(sent, found.labels, found.equalized, found.constellation.points, width, bits)
+
+
+def with_all_kinds(counts: Real) -> Real:
+    """A copy of the counts with room for every kind. A kind whose whole stays zero was not counted.
+
+    >>> counts = with_all_kinds(np.zeros((2, 3, 2)))
+    >>> counts[:, BLOCKS] = [0, 1], [1, 1]  # of two users' code words, the second failed
+    >>> rates = ErrorRates(users=2)
+    >>> rates.add_counts(counts)
+    >>> rates.bler().value, "goodput" in rates.as_dict()
+    (0.5, False)
+    """
+    widened = np.zeros((2, KINDS, counts.shape[2]))
+    widened[:, : counts.shape[1]] = counts
+    return widened
 
 
 class ErrorRates:
@@ -39,8 +69,8 @@ class ErrorRates:
 
     def __init__(self, users: int) -> None:
         self.users = users
-        self._closed = np.zeros((3, users + 1, 6))  # the moments of past batches; the last user is all
-        self._open = np.zeros((2, 3, users))
+        self._closed = np.zeros((KINDS, users + 1, 6))  # the moments of past batches; the last user is all
+        self._open = np.zeros((2, KINDS, users))
         self._batch: int | None = None
 
     def __repr__(self) -> str:
@@ -52,18 +82,44 @@ class ErrorRates:
         self.add_counts(count_errors(found.constellation.nearest(symbols), found))
 
     def add_counts(self, counts: Real, batch: int | None = None) -> None:
-        """Add the result of `count_errors`. Successive counts of one `batch` are taken as dependent."""
-        if counts.shape != self._open.shape:
-            raise ValueError(f"these rates are for {self.users} users, got a block of {counts.shape[-1]}")
-        if batch is None or batch != self._batch:
-            _add_moments(self._closed, self._open)
-            self._open[:] = 0
-        self._open += counts
+        """Add counts of the first three kinds, or of all. Those of one `batch` are taken as dependent."""
+        if counts.shape not in ((2, 3, self.users), self._open.shape):
+            raise ValueError(f"these rates are for {self.users} users, got counts of shape {counts.shape}")
+        _add(
+            self._closed,
+            self._open,
+            np.ascontiguousarray(counts, float),
+            batch is None or batch != self._batch,
+        )
         self._batch = batch
 
     def ber(self, user: int = -1) -> Estimate:
-        """The bit error rate of one user, or by default of all."""
+        """The bit error rate of one user, or by default of all. With a code, it counts decoded bits."""
+        if not self.counted(DECODED):
+            return self.raw_ber(user)
+        rate = proportion(self._sums(DECODED, user))
+        if rate.value == 0 and self.counted(BLOCKS):  # a word that fails may lose half its bits at once
+            return Estimate(0.0, 0.0, max(rate.high, self.bler(user).high / 2))
+        return rate
+
+    def raw_ber(self, user: int = -1) -> Estimate:
+        """The bit error rate before any decoder."""
         return proportion(self._sums(BITS, user))
+
+    def bler(self, user: int = -1) -> Estimate:
+        """The share of code words, or of packets, that have an error."""
+        return proportion(self._sums(BLOCKS, user))
+
+    def goodput(self, user: int = -1) -> Estimate:
+        """Intact payload bits per user and symbol time."""
+        value, low, high = ratio(self._sums(PAYLOAD, user))
+        if self.counted(BLOCKS) and (lost := self.bler(user)).value < 1:  # few losses show too little spread
+            low = min(low, value * (1 - lost.high) / (1 - lost.value))
+        return Estimate(value, low, high)
+
+    def gmi(self, user: int = -1) -> Estimate:
+        """The generalised mutual information, in bits per user and symbol."""
+        return Estimate(*(max(bits, 0.0) for bits in ratio(self._sums(INFORMATION, user))))
 
     def ser(self, user: int = -1) -> Estimate:
         """The symbol error rate."""
@@ -73,23 +129,35 @@ class ErrorRates:
         """The rms distance from the symbols sent, over their rms size. Points pushed outward count too."""
         return Estimate(*map(math.sqrt, ratio(self._sums(ENERGY, user))))
 
-    def totals(self, kind: int = BITS, user: int = -1) -> tuple[int, int]:
-        """The errors and the number counted, of BITS or of SYMBOLS."""
-        _, errors, counted, *_ = self._sums(kind, user)
-        return int(errors), int(counted)
+    def counted(self, kind: int) -> bool:
+        """Whether anything of this kind was added."""
+        return bool(self._closed[kind, -1, 0] or self._open[1, kind].any())
+
+    def totals(self, kind: int | None = None, user: int = -1) -> tuple[int, int]:
+        """The part and the whole of one kind; by default, the errors and the bits behind `ber`."""
+        if kind is None:
+            kind = DECODED if self.counted(DECODED) else BITS
+        _, part, whole, *_ = self._sums(kind, user)
+        return int(part), int(whole)
 
     def as_dict(self, user: int = -1) -> dict[str, Any]:
-        """All figures as plain numbers."""
+        """All figures that were counted, as plain numbers."""
+        further = {"raw_ber": DECODED, "bler": BLOCKS, "goodput": PAYLOAD, "gmi": INFORMATION}
         figures: dict[str, Any] = {}
-        for name, estimate in {"ber": self.ber(user), "ser": self.ser(user), "evm": self.evm(user)}.items():
-            figures |= {name: estimate.value, f"{name}_interval": [estimate.low, estimate.high]}
-        figures["bit_errors"], figures["bits"] = self.totals(BITS, user)
+        for name in ("ber", "ser", "evm", *(name for name, kind in further.items() if self.counted(kind))):
+            value, *interval = getattr(self, name)(user)
+            figures |= {name: value, f"{name}_interval": interval}
+        figures["bit_errors"], figures["bits"] = self.totals(user=user)
         figures["symbol_errors"], figures["symbols"] = self.totals(SYMBOLS, user)
+        if self.counted(DECODED):
+            figures["raw_bit_errors"], figures["raw_bits"] = self.totals(BITS, user)
+        if self.counted(BLOCKS):
+            figures["block_errors"], figures["blocks"] = self.totals(BLOCKS, user)
         return figures
 
     def _sums(self, kind: int, user: int) -> Real:
         sums = self._closed.copy()
-        _add_moments(sums, self._open)
+        _add(sums, self._open.copy(), self._open, True)
         return sums[kind, user]
 
 
@@ -129,14 +197,21 @@ def count_ones(word: np.int64) -> int:
 
 
 @kernel(nogil=False)
-def _add_moments(sums: Real, counts: Real) -> None:
-    """`intervals.moments` for each user and for their total, without a dozen small NumPy calls per block."""
+def _add(sums: Real, batch: Real, counts: Real, starts_batch: bool) -> None:
+    """Add counts to the open batch. If they start another, its `intervals.moments` go to the sums first."""
     users = counts.shape[2]
-    for kind in range(3):
+    for kind in range(KINDS if starts_batch else 0):
         all_parts = all_wholes = 0.0
         for k in range(users + 1):
-            part, whole = (counts[0, kind, k], counts[1, kind, k]) if k < users else (all_parts, all_wholes)
+            part, whole = (batch[0, kind, k], batch[1, kind, k]) if k < users else (all_parts, all_wholes)
             all_parts += part
             all_wholes += whole
-            for i, term in enumerate((1.0 * (whole > 0), part, whole, part**2, part * whole, whole**2)):
-                sums[kind, k, i] += term
+            if whole > 0:
+                for i, term in enumerate((1.0, part, whole, part**2, part * whole, whole**2)):
+                    sums[kind, k, i] += term
+    if starts_batch:
+        batch[:] = 0
+    for kind in range(counts.shape[1]):
+        for k in range(users):
+            batch[0, kind, k] += counts[0, kind, k]
+            batch[1, kind, k] += counts[1, kind, k]

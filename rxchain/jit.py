@@ -1,12 +1,13 @@
 """The one way that this project compiles a loop."""
 
-import contextlib
 import os
 import sys
 from collections.abc import Callable
 from typing import Any, TypeVar, overload
 
 import numba
+
+from rxchain.support.kernel_cache import keep_on_disk
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -28,17 +29,15 @@ def kernel(function: Any = None, /, **options: Any) -> Any:
     if function is None:
         return lambda function: kernel(function, **options)
     compiled = numba.njit(**{"nogil": True, "error_model": "numpy", **options})(function)
-    # With no writable folder the kernel is compiled anew in each process.
-    with contextlib.suppress(RuntimeError, AttributeError):
-        compiled.enable_caching()
+    if not numba.config.DISABLE_JIT:
         # Numba watches only a kernel's own file, and would go on running an old copy of what it calls.
-        index = compiled._cache._cache_file
-        index._source_stamp = (index._source_stamp, _stamps(_imported_by(function.__module__)))
+        keep_on_disk(compiled, _stamps(_imported_by(function.__module__)))
     return compiled
 
 
 def _imported_by(module: str) -> set[str]:
-    """Our modules from which `module` takes compiled code, directly or not."""
+    """The modules, ours or of its own package, from which `module` takes compiled code, directly or not."""
+    packages = (*_PACKAGES, module.partition(".")[0] + ".")
     found: set[str] = set()
     waiting = [module]
     while waiting:
@@ -49,7 +48,7 @@ def _imported_by(module: str) -> set[str]:
                 home = getattr(value, "__module__", "")
             else:
                 continue
-            if home.startswith(_PACKAGES) and home != module and home not in found:
+            if home.startswith(packages) and home != module and home not in found:
                 found.add(home)
                 waiting.append(home)
     return found

@@ -63,18 +63,27 @@ def progress_bar(title: str) -> Iterator[Callable[[float, float | None], None]]:
 
 @contextmanager
 def compilation_notice() -> Iterator[None]:
-    """Say, once, that Numba is compiling."""
+    """Say, once, that Numba is compiling, and whether later runs will have to do it again."""
     from numba.core import event
 
-    first = threading.Lock()
+    from rxchain.support.kernel_cache import obstacles
+
+    first, said = threading.Lock(), []
+
+    def say() -> None:
+        said.extend(obstacles)
+        outlook = f"will not reuse the result, since {said[0]}" if said else "reuse the result"
+        console(stderr=True).print(f"Compiling for this processor; later runs {outlook}.", soft_wrap=True)
 
     class Notice(event.Listener):
         def on_start(self, _: Any) -> None:
             if first.acquire(blocking=False):
-                console(stderr=True).print("Compiling for this processor; later runs reuse the result.")
+                say()
 
         def on_end(self, _: Any) -> None:
             return
 
     with event.install_listener("numba:compile", Notice()):
         yield
+    if first.locked() and obstacles and not said:  # a full disk shows only when the result is saved
+        say()

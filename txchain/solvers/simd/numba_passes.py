@@ -4,14 +4,24 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils, lowering
-from numba.core.compiler import CompilerBase, DefaultPassBuilder
-from numba.core.compiler_machinery import register_pass
-from numba.core.typed_passes import NativeLowering
-from numba.core.typing.templates import AttributeTemplate
 from numba.extending import infer_getattr, intrinsic, lower_getattr_generic, models, register_model
 
 from rxchain.jit import kernel
+from rxchain.support.numba_internals import numba_internals, require
+
+with numba_internals():
+    from numba.core import cgutils, lowering
+    from numba.core.compiler import CompilerBase, DefaultPassBuilder
+    from numba.core.compiler_machinery import register_pass
+    from numba.core.cpu import CPUTargetOptions
+    from numba.core.typed_passes import NativeLowering
+    from numba.core.typing.templates import AttributeTemplate
+
+    require(lowering.Lower, "setup_function")
+    require(NativeLowering, "lowering_class")
+    require(CompilerBase, "define_pipelines")
+    require(DefaultPassBuilder, "define_nopython_pipeline")
+    require(CPUTargetOptions, "_nrt", "no_cpython_wrapper", "no_cfunc_wrapper", "forceinline")
 
 
 class _SmallLower(lowering.Lower):
@@ -29,7 +39,9 @@ class _SmallLowering(NativeLowering):
 class _SmallCompiler(CompilerBase):
     def define_pipelines(self) -> list[Any]:
         pipeline = DefaultPassBuilder.define_nopython_pipeline(self.state)
-        pipeline.passes = [(_SmallLowering if p is NativeLowering else p, why) for p, why in pipeline.passes]
+        with numba_internals():
+            place = [step for step, _ in pipeline.passes].index(NativeLowering)
+        pipeline.passes[place] = (_SmallLowering, pipeline.passes[place][1])
         pipeline.finalize()
         return [pipeline]
 

@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
-from txchain.files.tables import read_table
+from txchain.files.arrays.table_columns import read_table
 
 EXPECTED = [[1.5 + 2j, -3e-3 - 1j], [0.25, 1234.5j]]
 

@@ -1,4 +1,4 @@
-"""Random flat channels H, (users, antennas), with a mean entry power of 1."""
+"""Random channels with a mean entry power of 1, summed over any taps."""
 
 import math
 from abc import ABC, abstractmethod
@@ -8,6 +8,8 @@ import numpy as np
 
 from rxchain.support.arrays import Complex, Real
 from rxchain.support.specs import number, option
+from txchain.limits import MAX_TAPS
+from txchain.multipath import Channel, Multipath
 from txchain.seeds import complex_normal
 
 
@@ -16,16 +18,25 @@ class Fading(ABC):
     """A distribution of channels."""
 
     @abstractmethod
-    def draw(self, rng: np.random.Generator, users: int, antennas: int) -> Complex:
+    def draw(self, rng: np.random.Generator, users: int, antennas: int) -> Channel:
         """One realisation."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Rayleigh(Fading):
-    """Independent CN(0, 1) entries."""
+    """Independent CN(0, 1) entries; or independent taps, whose powers sum to 1."""
 
-    def draw(self, rng: np.random.Generator, users: int, antennas: int) -> Complex:
-        return complex_normal(rng, users, antennas)
+    taps: int = option(1, "taps, one symbol apart", minimum=1, maximum=MAX_TAPS)
+    decay_db: float = option(
+        0.0, "fall in power from each tap to the next", minimum=0, maximum=100, unit="dB"
+    )
+
+    def draw(self, rng: np.random.Generator, users: int, antennas: int) -> Channel:
+        if self.taps == 1:
+            return complex_normal(rng, users, antennas)
+        powers = 10 ** (-self.decay_db * np.arange(self.taps) / 10)
+        sizes = np.sqrt(powers / powers.sum())[:, None, None]
+        return Multipath(sizes * complex_normal(rng, self.taps, users, antennas))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,8 +52,8 @@ class Correlated(Fading):
 
 
 @dataclass(frozen=True, kw_only=True)
-class LineOfSight(Fading):
-    """One plane wave from a uniform linear array to each user, with a random phase."""
+class Directional(Fading):
+    """A uniform array, with users at angles from it."""
 
     spacing: float = option(0.5, "distance between antennas, in wavelengths", above=0, maximum=1000)
     sector_deg: float = option(120.0, "width of the sector in which users stand", minimum=0, maximum=180)
@@ -51,12 +62,18 @@ class LineOfSight(Fading):
     def __post_init__(self) -> None:
         self._given_angles()
 
-    def draw(self, rng: np.random.Generator, users: int, antennas: int) -> Complex:
+    def user_angles(self, rng: np.random.Generator, users: int) -> Real:
+        """In degrees from broadside."""
         angles = self._given_angles()
         if angles is None:
-            angles = rng.uniform(-0.5, 0.5, users) * self.sector_deg
-        elif len(angles) != users:
+            return rng.uniform(-0.5, 0.5, users) * self.sector_deg
+        if len(angles) != users:
             raise ValueError(f"angles_deg must list one angle for each of {users} users, got {len(angles)}")
+        return angles
+
+    def plane_waves(self, rng: np.random.Generator, users: int, antennas: int) -> Complex:
+        """One from a linear array to each user, with a random phase."""
+        angles = self.user_angles(rng, users)
         turns = self.spacing * np.outer(np.sin(np.radians(angles)), np.arange(antennas))
         return np.exp(2j * np.pi * (rng.random((users, 1)) - turns))
 
@@ -72,14 +89,22 @@ class LineOfSight(Fading):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Rician(LineOfSight):
+class LineOfSight(Directional):
+    """One plane wave from a uniform linear array to each user, with a random phase."""
+
+    def draw(self, rng: np.random.Generator, users: int, antennas: int) -> Complex:
+        return self.plane_waves(rng, users, antennas)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Rician(Directional):
     """A line of sight plus Rayleigh scattering."""
 
     k_db: float = option(6.0, "line-of-sight over scattered power", minimum=-100, maximum=100, unit="dB")
 
     def draw(self, rng: np.random.Generator, users: int, antennas: int) -> Complex:
         scattered = 1 / (1 + 10 ** (self.k_db / 10))
-        direct = super().draw(rng, users, antennas)
+        direct = self.plane_waves(rng, users, antennas)
         return math.sqrt(1 - scattered) * direct + math.sqrt(scattered) * complex_normal(rng, users, antennas)
 
 

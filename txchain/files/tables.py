@@ -16,51 +16,15 @@ MAX_BYTES = 64 * 2**20
 
 _MISSING = ("", "na", "n/a", "null", "none", "-")
 _SPREADSHEET_ERROR = re.compile(r"\s*#(?:n/a|nv\b|[a-z/0]+[!?]|#+[,;\t])", re.IGNORECASE)
-_REAL = re.compile(r"(?<![a-z])(?:real|re|i|in-?phase)(?![a-z])")
-_IMAGINARY = re.compile(r"(?<![a-z])(?:imaginary|imag|im|q|quadrature)(?![a-z])")
 
 Row = tuple[int, list[str]]  # the line's number, and its cells
 
 
-def read_table(path: str | Path) -> NDArray[Any]:
-    """The (rows, columns) of a CSV or text file. Empty cells are NaN.
-
-    Columns headed as real and imaginary parts, or I and Q, are joined, and a rising index or time column
-    beside them is left out. Otherwise the result is complex only if some cell is written so.
-    """
-    paired, others = paired_columns(*headed_table(path), path)
-    for name, column in others.items():
-        if not (np.diff(column.real) > 0).all():
-            raise ValueError(
-                f"{path}: the column {name!r} is neither a real nor an imaginary part; remove it"
-            )
-    return paired
-
-
-def paired_columns(
-    header: list[str], values: NDArray[Any], path: str | Path
-) -> tuple[NDArray[Any], dict[str, NDArray[Any]]]:
-    """The paired columns as complex numbers, and the others by name. With no pairs, the table as it is."""
-    spaced = [re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower() for name in header]
-    first, second = (_parts(spaced, pattern) for pattern in (_REAL, _IMAGINARY))
-    if not (first and second) or set(first) & set(second) or values.dtype.kind == "c":
-        return values, {}
-    if len(first) != len(second):
-        raise ValueError(
-            f"{path} has {len(first)} columns of real parts, but {len(second)} of imaginary ones"
-        )
-    others = {name: values[:, i] for i, name in enumerate(header) if i not in first and i not in second}
-    return values[:, first] + 1j * values[:, second], others
-
-
-def _parts(header: list[str], pattern: re.Pattern[str]) -> list[int]:
-    """The columns so named, in the order of the numbers in their names."""
-    columns = [i for i, name in enumerate(header) if pattern.search(name)]
-    return sorted(columns, key=lambda i: [int(digits) for digits in re.findall(r"\d{1,9}", header[i])])
-
-
 def headed_table(path: str | Path) -> tuple[list[str], NDArray[Any]]:
-    """The names of the columns, if they have any, and the numbers. Titles and row labels are left out."""
+    """The names of the columns, if they have any, and the numbers. Titles and row labels are left out.
+
+    Empty cells are NaN. The numbers are complex only if some cell is written so.
+    """
     rows = list(_rows(read_text(path, MAX_BYTES), path))
     start = next((i for i, (_, cells) in enumerate(rows) if _is_data(cells)), None)
     if start is None:
@@ -87,13 +51,14 @@ def headed_table(path: str | Path) -> tuple[list[str], NDArray[Any]]:
 def _rows(text: str, path: str | Path) -> Iterator[Row]:
     lines = [(number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip()]
     lines = [(number, line) for number, line in lines if not line.lower().lstrip('"').startswith("sep=")]
+    lines = _one_block(lines, path)
     body = [line for _, line in lines if not _is_comment(line)]
     delimiter = _delimiter(body[-5:] if len(body) > 8 else body[-1:])
     started = False
     for number, line in lines:
         comment = _is_comment(line)  # NumPy puts its header in one
         try:
-            cells = _cells(line.lstrip("#% ") if comment else line, delimiter)
+            cells = _cells(line.lstrip("#%! ") if comment else line, delimiter)
         except csv.Error as error:
             raise ValueError(f"{path}, line {number}: {error}") from None
         if any(cells) and not (comment and (started or any(_is_number(cell) for cell in cells))):
@@ -101,8 +66,18 @@ def _rows(text: str, path: str | Path) -> Iterator[Row]:
             yield number, cells
 
 
+def _one_block(lines: list[tuple[int, str]], path: str | Path) -> list[tuple[int, str]]:
+    """A network analyser puts its table between BEGIN and END."""
+    ends = [i for i, (_, line) in enumerate(lines) if re.fullmatch(r'[\s"]*END[\s",;]*', line, re.IGNORECASE)]
+    if len(ends) > 1:
+        raise ValueError(f"{path} holds several tables, the first up to line {lines[ends[0]][0]}; keep one")
+    if ends and (after := [number for number, line in lines[ends[0] + 1 :] if re.match(r"\s*[-+\d]", line)]):
+        raise ValueError(f"{path}, line {after[0]}: numbers follow the table's END")
+    return lines[: ends[0]] if ends else lines
+
+
 def _is_comment(line: str) -> bool:
-    return line.lstrip()[0] in "#%" and not _SPREADSHEET_ERROR.match(line)
+    return line.lstrip()[0] in "#%!" and not _SPREADSHEET_ERROR.match(line)
 
 
 def _delimiter(lines: list[str]) -> str | None:

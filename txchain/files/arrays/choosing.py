@@ -2,56 +2,133 @@
 
 import re
 from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from difflib import get_close_matches
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from txchain.files.arrays.listing import TABLE, list_arrays, reading
-from txchain.files.arrays.stored import Name, Stored, check_size
-
-# How the two parts of a complex array are named when they are saved apart: H_re, realH, s.real, Hr.
-_PARTS = (("real", "imag"), ("real", "imaginary"), ("re", "im"), ("r", "i"), ("i", "q"))
+from txchain.files.arrays.joining import joined, joined_parts
+from txchain.files.arrays.listing import list_arrays, reading
+from txchain.files.arrays.pieces import Piece, tiles
+from txchain.files.arrays.stored import Name, Stored, check_size, listed, numbers
+from txchain.files.arrays.table_columns import TABLE
+from txchain.files.polar import from_polar
 
 
 @dataclass(frozen=True)
 class Chosen:
-    """An array that has been read. Several cells of one size are stacked along a new first axis."""
+    """An array, read when its values are asked for. Cells of one size are stacked along a new first axis."""
 
     description: str
-    values: NDArray[Any]
-    stacked: bool
-    axes: tuple[str, ...]  # the file's own names for them
-    is_table: bool
-    headings: tuple[str, ...] = ()  # of a table's columns, as the file has them
+    cells: list[Stored]
+    neighbours: tuple[Stored, ...] = ()  # all that the file holds
+
+    @classmethod
+    def of(cls, description: str, values: NDArray[Any]) -> "Chosen":
+        """An array that is in memory already."""
+        return cls(description, [numbers((), values.shape, values.dtype, lambda: values)])
+
+    @property
+    def stacked(self) -> bool:
+        return len(self.cells) > 1
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return (len(self.cells),) * self.stacked + self.cells[0].shape
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        return np.result_type(*{cell.dtype for cell in self.cells})
+
+    @property
+    def axes(self) -> tuple[str, ...]:
+        """The file's own names for them."""
+        return self.cells[0].axes
+
+    @property
+    def is_table(self) -> bool:
+        return self.cells[0].name == TABLE
+
+    @property
+    def headings(self) -> tuple[str, ...]:
+        """Of a table's columns, as the file has them."""
+        return self.cells[0].headings
+
+    @property
+    def variable(self) -> str:
+        """Its name without any cell, struct or group around it."""
+        return _family(self.cells[0].name).rpartition(".")[2]
+
+    @cached_property
+    def values(self) -> NDArray[Any]:
+        with reading(self.description):
+            cells = [np.asarray(cell.read()) for cell in self.cells]
+            return np.stack(cells) if self.stacked else cells[0]
+
+    def pieces(self) -> Iterator[Piece]:
+        """The values in parts. Only one part is in memory at a time, where the format allows."""
+        with reading(self.description):
+            for i, cell in enumerate(self.cells):
+                for tile, values in cell.pieces() if cell.pieces else _cut(np.asarray(cell.read())):
+                    yield ((slice(i, i + 1), *tile), values[None]) if self.stacked else (tile, values)
+
+    def with_values(self, values: NDArray[Any], **changes: Any) -> "Chosen":
+        """The same array, not stacked, with other values."""
+        header: dict[str, Any] = {"shape": values.shape, "dtype": values.dtype, "pieces": None}
+        return replace(self, cells=[replace(self.cells[0], read=lambda: values, **header, **changes)])
+
+    def beside(self, pattern: str) -> "Chosen | None":
+        """The array in the same struct or group whose name matches, if there is one."""
+        matching = {
+            array.name[:-1]: array
+            for array in self.neighbours
+            if not array.problem and re.fullmatch(rf"\.(?:{pattern})", array.name[-1][0], re.IGNORECASE)
+        }
+        found = [matching[cell.name[:-1]] for cell in self.cells if cell.name[:-1] in matching]
+        if len(found) < len(self.cells) or len({array.shape for array in found}) > 1:
+            return None
+        return Chosen(f"{_family(found[0].name)} beside {self.description}", found)
 
 
-def read_array(path: Path, variable: str | None = None) -> Chosen:
-    """The array of that name in a MATLAB, NumPy, HDF5, NetCDF or CSV file, or else the only likely one."""
-    arrays = list_arrays(path)
-    joined, halves = _joined_parts(arrays)
+def read_array(path: Path, variable: str | None = None, polar: str | None = None) -> Chosen:
+    """The array of that name in a file, or else the only likely one. `polar` gives units, as in "db,deg"."""
+    arrays = list_arrays(path, polar)
+    whole, halves = joined_parts(arrays)
     if variable is None:
-        group = _only_candidate([array for array in arrays if array.name not in halves] + joined, path)
+        group = _only_candidate([array for array in arrays if array.name not in halves] + whole, path)
     else:
-        group = _named(variable, arrays + joined, path)
+        group = _named(variable, arrays + whole, path, polar is not None)
     first = group[0]
     label = first.label if len(group) == 1 else _family(first.name)
-    what = str(path) if len(arrays) == 1 and label in ("array", "table") else f"{label} in {path}"
+    what = str(path) if len(arrays) == 1 and label in ("array", "table", "S") else f"{label} in {path}"
     for array in group:
         if array.problem:
             raise ValueError(f"{array.label} in {path} is {array.problem}; it is not a channel")
     if len({array.shape for array in group}) > 1:
         raise ValueError(
-            f"{what} holds arrays of different sizes: {_listed(group)}. "
+            f"{what} holds arrays of different sizes: {listed(group)}. "
             f"Pick one with --variable, as in '{group[-1].label}'"
         )
     check_size(what, sum(array.bytes for array in group))
     with reading(what):
-        values = np.asarray(first.read()) if len(group) == 1 else np.stack([array.read() for array in group])
-    return Chosen(what, values, len(group) > 1, first.axes, first.name == TABLE, first.headings)
+        return Chosen(what, [_from_polar_parts(array, polar) for array in group], tuple(arrays))
+
+
+def _cut(values: NDArray[Any]) -> Iterator[Piece]:
+    return ((tile, values[tile]) for tile in tiles(values.shape))
+
+
+def _from_polar_parts(array: Stored, polar: str | None) -> Stored:
+    if array.polar_parts is None:
+        return array
+    magnitude, phase = array.polar_parts
+    values, note = from_polar(magnitude.read(), phase.read(), polar, (magnitude.label, phase.label))
+    return replace(array, read=lambda: values, polar_note=note)
 
 
 def _family(name: Name) -> str:
@@ -75,14 +152,14 @@ def _only_candidate(arrays: list[Stored], path: Path) -> list[Stored]:
     best = max(map(rank, families.values()), default=(-1, False))
     candidates = [family for family in families.values() if rank(family) == best]
     if best[0] < 0:
-        raise ValueError(f"{path} holds no array of numbers" + (f": {_listed(arrays)}" if arrays else ""))
+        raise ValueError(f"{path} holds no array of numbers" + (f": {listed(arrays)}" if arrays else ""))
     if len(candidates) > 1:
         firsts = [family[0] for family in candidates]
-        raise ValueError(f"{path} holds several arrays: {_listed(firsts)}. Pick one with --variable")
+        raise ValueError(f"{path} holds several arrays: {listed(firsts)}. Pick one with --variable")
     return candidates[0]
 
 
-def _named(variable: str, arrays: list[Stored], path: Path) -> list[Stored]:
+def _named(variable: str, arrays: list[Stored], path: Path, is_polar: bool = False) -> list[Stored]:
     for plain in (_plain, lambda text: _plain(text).lower()):
         wanted = "." + plain(variable).lstrip(".")
         rests = [
@@ -95,10 +172,10 @@ def _named(variable: str, arrays: list[Stored], path: Path) -> list[Stored]:
     real, _, imaginary = variable.rpartition(",")
     if real and not re.search(r"[{(][^})]*$", real):
         pairs = zip(_named(real, arrays, path), _named(imaginary, arrays, path), strict=False)
-        return [_complex(first.name, first, second) for first, second in pairs]
+        return [joined(first.name, first, second, is_polar) for first, second in pairs]
     nearest = get_close_matches(variable, [array.label for array in arrays[:1000]], n=1, cutoff=0.5)
     hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
-    raise ValueError(f"{path} has no variable {variable!r}.{hint} It holds {_listed(arrays) or 'nothing'}")
+    raise ValueError(f"{path} has no variable {variable!r}.{hint} It holds {listed(arrays) or 'nothing'}")
 
 
 def _plain(text: str) -> str:
@@ -115,55 +192,3 @@ def _after(wanted: str, name: Name) -> str | None:
             return None
         wanted = wanted[len(spelling) :]
     return None if wanted else ""
-
-
-def _joined_parts(arrays: list[Stored]) -> tuple[list[Stored], set[Name]]:
-    """The complex arrays whose parts are saved apart, and the names of those parts."""
-    real = {array.label.lower(): array for array in arrays if not array.problem and array.dtype.kind != "c"}
-    taken = {array.name for array in arrays}
-    joined: list[Stored] = []
-    halves: set[Name] = set()
-    for array in real.values():
-        position = max(i for i, step in enumerate(array.name) if len(step) == 1)
-        before, key, after = array.name[:position], array.name[position][0][1:], array.name[position + 1 :]
-        for stem, other_key in _counterparts(key):
-            other = real.get(replace(array, name=(*before, (f".{other_key}",), *after)).label.lower())
-            name = (*before, (f".{stem or 'H'}",), *after) if stem or not before else (*before, *after)
-            if other and other.shape == array.shape and not {array.name, other.name} & halves:
-                halves |= {array.name, other.name}
-                if name not in taken:
-                    joined.append(_complex(name, array, other))
-    return joined, halves
-
-
-def _counterparts(key: str) -> list[tuple[str, str]]:
-    """If `key` could name a real part: the whole's name, and the imaginary part's."""
-    return [
-        (
-            (key[: match.start()] + key[match.end() :]).strip("_- "),
-            key[: match.start()] + imaginary + key[match.end() :],
-        )
-        for real, imaginary in _PARTS
-        for match in re.finditer(f"^{real}|{real}$|(?<=_){real}(?=_)", key, re.IGNORECASE)
-    ]
-
-
-def _complex(name: Name, real: Stored, imaginary: Stored) -> Stored:
-    if real.shape != imaginary.shape or "c" in (real.dtype.kind, imaginary.dtype.kind):
-        raise ValueError(f"the two parts must be real and of one size, got {_listed([real, imaginary])}")
-    dtype = np.result_type(real.dtype, np.complex64)
-    return replace(
-        real,
-        name=name,
-        dtype=dtype,
-        read=lambda: real.read() + 1j * imaginary.read(),
-        problem=real.problem or imaginary.problem,
-    )
-
-
-def _listed(arrays: list[Stored]) -> str:
-    shown = [
-        f"{array.label} ({array.problem or ' x '.join(map(str, array.shape)) or 'scalar'})"
-        for array in arrays[:12]
-    ]
-    return ", ".join(shown) + (f" and {len(arrays) - 12} more" if len(arrays) > 12 else "")

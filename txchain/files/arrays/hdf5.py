@@ -1,6 +1,7 @@
 """HDF5 files, among them MATLAB 7.3, Octave's and NetCDF-4."""
 
 from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -9,14 +10,27 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
+from txchain.files.arrays.pieces import Piece, tiles, transposed
 from txchain.files.arrays.stored import MAX_ARRAYS, MAX_DEPTH, Name, Stored, element, field, numbers
 
 
 def contents(path: Path) -> Iterator[Stored]:
     with path.open("rb") as raw:
         matlab = raw.read(6) == b"MATLAB"
-    with h5py.File(path, "r", locking=False) as file:
+    with _opened(path) as file:
         yield from _within((), file, matlab, path)
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[Any]:
+    """Without a lock, so that another program may hold it; or else as this program already holds it."""
+    with ExitStack() as stack:
+        file = None
+        for options in ({"locking": False}, {}, {"swmr": True}):
+            with suppress(OSError):
+                file = stack.enter_context(h5py.File(path, "r", **options))
+                break
+        yield file or stack.enter_context(h5py.File(stack.enter_context(path.open("rb")), "r"))
 
 
 def _within(name: Name, node: Any, matlab: bool, path: Path) -> Iterator[Stored]:
@@ -38,7 +52,9 @@ def _within(name: Name, node: Any, matlab: bool, path: Path) -> Iterator[Stored]
                 yield from _within(element(name, index, node.shape[::-1], "{}"), target, matlab, path)
         elif node.attrs.get("CLASS") != b"DIMENSION_SCALE":
             shape = node.shape[::-1] if matlab else node.shape
-            yield numbers(name, shape, node.dtype, partial(_read, path, node.ref, matlab), _axes(node))
+            read, pieces = partial(_read, path, node.ref, matlab), partial(_pieces, path, node.ref, matlab)
+            dtype = unpacked_type(node.dtype, node.attrs)
+            yield numbers(name, shape, dtype, read, _axes(node), pieces, (node.chunks, matlab))
 
 
 def _members(name: Name, group: Any, matlab: bool, path: Path) -> Iterator[Stored]:
@@ -79,16 +95,35 @@ def _axes(dataset: Any) -> tuple[str, ...]:
 
 
 def _read(path: Path, reference: Any, matlab: bool) -> NDArray[Any]:
-    with h5py.File(path, "r", locking=False) as file:
-        dataset = file[reference]
-        if dataset.external or dataset.is_virtual:
-            raise ValueError("its values are kept in other files; save it as an ordinary dataset")
-        if dataset.id.get_storage_size() == 0:
-            raise ValueError("it was declared but never written")
-        values = dataset[()]
-        if values.dtype.kind in "iuf":
-            values = unpacked(values, dataset.attrs)
+    with _opened(path) as file:
+        values = _values(_written(file[reference]), ())
     return values.T if matlab else values
+
+
+def _pieces(path: Path, reference: Any, matlab: bool) -> Iterator[Piece]:
+    with _opened(path) as file:
+        dataset = _written(file[reference])
+        pieces = ((tile, _values(dataset, tile)) for tile in tiles(dataset.shape, dataset.chunks))
+        yield from transposed(pieces) if matlab else pieces
+
+
+def _written(dataset: Any) -> Any:
+    if dataset.external or dataset.is_virtual:
+        raise ValueError("its values are kept in other files; save it as an ordinary dataset")
+    if dataset.id.get_storage_size() == 0:
+        raise ValueError("it was declared but never written")
+    return dataset
+
+
+def _values(dataset: Any, tile: tuple[slice, ...]) -> NDArray[Any]:
+    values = np.asarray(dataset[tile])
+    return unpacked(values, dataset.attrs) if values.dtype.kind in "iuf" else values
+
+
+def unpacked_type(dtype: np.dtype[Any], attributes: Any) -> np.dtype[Any]:
+    """A type that holds the values exactly once they are `unpacked`."""
+    scaled = dtype.kind in "iuf" and ("scale_factor" in attributes or "add_offset" in attributes)
+    return np.dtype(float) if scaled else dtype
 
 
 def unpacked(values: NDArray[Any], attributes: Any) -> NDArray[Any]:

@@ -2,25 +2,23 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 
-import numpy as np
-
-from txchain.files.arrays.stored import MAX_ARRAYS, Stored, field, numbers
-from txchain.files.tables import headed_table, paired_columns
+from txchain.errors import MissingExtra
+from txchain.files.arrays import touchstone
+from txchain.files.arrays.stored import MAX_ARRAYS, Stored
+from txchain.files.arrays.table_columns import table_array
 
 SUFFIXES = (".mat", ".npy", ".npz", ".h5", ".hdf5", ".hdf", ".nc", ".csv", ".tsv", ".txt", ".dat")
 
-TABLE = field((), "table")
-
+_BINARY = (".npy", ".npz", ".h5", ".hdf5", ".nc")
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 
 
-def list_arrays(path: Path) -> list[Stored]:
+def list_arrays(path: Path, polar: str | None = None) -> list[Stored]:
     with reading(str(path)):
-        arrays = list(islice(_contents(path), MAX_ARRAYS + 1))
+        arrays = list(islice(_contents(path, polar), MAX_ARRAYS + 1))
     if len(arrays) > MAX_ARRAYS:
         raise ValueError(f"{path} holds more arrays than the limit of {MAX_ARRAYS}")
     return arrays
@@ -31,6 +29,8 @@ def reading(what: str) -> Iterator[None]:
     """A damaged file makes the libraries raise almost anything; all of it is bad input."""
     try:
         yield
+    except MissingExtra:
+        raise
     except MemoryError:
         raise ValueError(f"cannot read {what}: it declares more data than fits in memory") from None
     except Exception as error:
@@ -43,7 +43,7 @@ def reading(what: str) -> Iterator[None]:
         raise ValueError(f"cannot read {what}: {cause}{damaged}") from None
 
 
-def _contents(path: Path) -> Iterator[Stored]:
+def _contents(path: Path, polar: str | None) -> Iterator[Stored]:
     with path.open("rb") as file:
         start = file.read(4096)
     if not start:
@@ -72,24 +72,7 @@ def _contents(path: Path) -> Iterator[Stored]:
     if start.startswith(b"version https://git-lfs"):
         raise ValueError("it is a Git LFS pointer; fetch the file with git lfs pull")
     may_be_utf16 = start[:2] in (b"\xff\xfe", b"\xfe\xff") or path.suffix.lower() in (".csv", ".tsv", ".txt")
-    binary = b"\0" in start and not may_be_utf16
-    if binary or start.startswith(b"\x80") or path.suffix.lower() in (".npy", ".npz", ".h5", ".hdf5", ".nc"):
-        raise ValueError("it is not a MATLAB, NumPy, HDF5, NetCDF or CSV file")
-    return iter([_table(path)])
-
-
-def _table(path: Path) -> Stored:
-    """A matrix, or one row for each entry with its indices in columns of their own."""
-    headings, cells = headed_table(path)
-    values, indices = paired_columns(headings, cells, path)
-    axes: tuple[str, ...] = ()
-    if len(indices) > 1 and values.shape[1] == 1:
-        places = [np.unique(column, return_inverse=True)[1] for column in indices.values()]
-        shape = tuple(int(place.max()) + 1 for place in places)
-        if len(set(zip(*places, strict=True))) < len(values) or np.prod(shape, dtype=float) > 2 * len(values):
-            raise ValueError(f"the columns {', '.join(indices)} do not give each row a place of its own")
-        entries, values, axes = values[:, 0], np.full(shape, np.nan, complex), tuple(indices)
-        values[tuple(places)] = entries
-    elif stray := [name for name, column in indices.items() if not (np.diff(column) > 0).all()]:
-        raise ValueError(f"the column {stray[0]!r} is neither a real nor an imaginary part; remove it")
-    return replace(numbers(TABLE, values.shape, values.dtype, lambda: values, axes), headings=tuple(headings))
+    is_text = may_be_utf16 or b"\0" not in start
+    if not is_text or start.startswith(b"\x80") or (path.suffix.lower() in _BINARY and not start.isascii()):
+        raise ValueError("it is not a MATLAB, NumPy, HDF5, NetCDF, Touchstone or CSV file")
+    return iter([touchstone.network(path) if touchstone.is_touchstone(path) else table_array(path, polar)])

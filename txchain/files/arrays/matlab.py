@@ -37,10 +37,13 @@ def contents(path: Path) -> Iterator[Stored]:
     """Cells and structs have no header for what they hold, so they are read to be listed."""
     headers = _headers(path)
     for key, shape, kind in scipy.io.whosmat(path, appendmat=False):
-        name, (size, is_complex) = field((), key), next(headers, (0, False))
+        name, (size, is_complex) = field((), key), next(headers, (0, None))
         if key == "__function_workspace__":
             continue
         if kind in _NUMERIC:
+            if is_complex is None:  # version 4 has no such header
+                check_size(f"{key} in {path}", 8 * math.prod(shape))
+                is_complex = np.iscomplexobj(_load(path, key))
             dtype = np.result_type(
                 np.float32 if kind == "single" else float, np.complex64 if is_complex else bool
             )

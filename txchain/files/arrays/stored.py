@@ -1,13 +1,15 @@
 """One array in a file, known by its header."""
 
+import dataclasses
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from txchain.files.arrays.pieces import Piece
 from txchain.limits import MAX_ARRAY_BYTES
 
 MAX_ARRAYS = 200_000  # in one file, counting each cell
@@ -28,6 +30,12 @@ class Stored:
     problem: str = ""  # what it is, if it is not an array of numbers
     axes: tuple[str, ...] = ()  # the file's own names for them
     headings: tuple[str, ...] = ()  # of a table's columns, as the file has them
+    pieces: Callable[[], Iterator[Piece]] | None = None  # where the format can be read in parts
+    tiling: object = None  # equal for two arrays of one shape whose pieces match
+    marks: dict[str, NDArray[Any]] = dataclasses.field(default_factory=dict)  # Hz or s, along a named axis
+    ports: tuple[tuple[int, int], ...] = ()  # (2, 1) for a column that holds S21
+    polar_parts: "tuple[Stored, Stored] | None" = None  # magnitudes and phases, to be read for it
+    polar_note: str = ""  # how it was made from magnitudes and phases
 
     @property
     def label(self) -> str:
@@ -57,6 +65,8 @@ def numbers(
     dtype: np.dtype[Any],
     read: Callable[[], NDArray[Any]],
     axes: tuple[str, ...] = (),
+    pieces: Callable[[], Iterator[Piece]] | None = None,
+    tiling: object = None,
 ) -> Stored:
     """The entry for an array of any type. A pair of fields for the two parts is complex."""
     if 0 in shape:
@@ -65,7 +75,12 @@ def numbers(
     if {part.lower() for part in parts} in _PART_NAMES and all(dtype[part].kind in "iuf" for part in parts):
         imaginary, real = sorted(parts, key=str.lower)
         joined = np.result_type(dtype[real], np.complex64)
-        return Stored(name, shape, joined, lambda: _joined(read(), real, imaginary), axes=axes)
+
+        def join(values: NDArray[Any]) -> NDArray[Any]:
+            return values[real] + 1j * values[imaginary]
+
+        in_pieces = pieces and (lambda: ((tile, join(values)) for tile, values in pieces()))
+        return Stored(name, shape, joined, lambda: join(read()), axes=axes, pieces=in_pieces)
     if dtype.kind not in "iufc":
         kinds = {
             "U": "text",
@@ -74,7 +89,7 @@ def numbers(
             "O": "made of objects, which txchain does not load",
         }
         return Stored(name, shape, problem=kinds.get(dtype.kind, f"of type {dtype}"))
-    return Stored(name, shape, dtype, read, axes=axes)
+    return Stored(name, shape, dtype, read, axes=axes, pieces=pieces, tiling=tiling)
 
 
 def check_size(what: str, size: int) -> None:
@@ -85,5 +100,9 @@ def check_size(what: str, size: int) -> None:
         )
 
 
-def _joined(values: NDArray[Any], real: str, imaginary: str) -> NDArray[Any]:
-    return values[real] + 1j * values[imaginary]
+def listed(arrays: list[Stored]) -> str:
+    shown = [
+        f"{array.label} ({array.problem or ' x '.join(map(str, array.shape)) or 'scalar'})"
+        for array in arrays[:12]
+    ]
+    return ", ".join(shown) + (f" and {len(arrays) - 12} more" if len(arrays) > 12 else "")

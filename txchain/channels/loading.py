@@ -71,8 +71,9 @@ def _opened(settings: ChannelOptions) -> StoredChannel:
     named = bool(set(roles or ()) & set(DELAY_ROLES))
     if not (named or values.ndim in (2, 3)) or values.size == 0 or values.dtype.kind not in "iufc":
         raise ValueError(
-            "channel must be a model, a path, a Multipath, or an array of (users, antennas) or "
-            f"(realisations, users, antennas); got shape {values.shape} of {values.dtype}"
+            "channel must be a model, an object with a method draw, a path, a Multipath, or an array of "
+            "(users, antennas) or (realisations, users, antennas); "
+            f"got shape {values.shape} of {values.dtype}"
         )
     if not named:
         if values.ndim == 3 and len(values) > 1 and "realisations" not in (roles or ()):

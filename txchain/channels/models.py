@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from rxchain.support import specs
+from txchain import plugins
 from txchain.channels.delay_lines import Cdl, DelayLine, Tdl
 from txchain.channels.fading import FADING, Fading
 from txchain.multipath import Channel, Multipath, taps_of
@@ -52,11 +53,17 @@ class OwnModel:
     """A user's model, with each draw checked."""
 
     source: Any
+    name: str
     taps: int | None = None  # once the first draw has shown them
 
-    @property
-    def name(self) -> str:
-        return type(self.source).__name__
+    @classmethod
+    def of(cls, given: Any) -> "OwnModel":
+        """From an object, a class or a plug-in."""
+        source = given.build() if isinstance(given, plugins.Plugin) else given
+        source, name = source() if isinstance(source, type) else source, plugins.label(given)
+        if not callable(getattr(source, "draw", None)):
+            raise ValueError(f"the channel model {name} needs a method draw(rng, users, antennas)")
+        return cls(source, name)
 
     def draw(self, rng: np.random.Generator, users: int, antennas: int) -> Channel:
         drawn = self.source.draw(rng, users, antennas)

@@ -21,6 +21,7 @@ from txchain.channels.realisations import Realisations
 from txchain.channels.selection import best_users, condition_numbers, flat_matrices, ill_conditioned
 from txchain.files.arrays.stored import check_size
 from txchain.multipath import Channel, Multipath, taps_of
+from txchain.plugins import Plugin
 from txchain.seeds import complex_normal, generator
 
 
@@ -170,7 +171,7 @@ def channels_for_all(settings: Sequence[ChannelOptions]) -> list[Channels]:
         source = one.channel
         if isinstance(source, Channels):
             found[i] = source
-        elif is_model(source) or hasattr(source, "draw"):
+        elif is_model(source) or hasattr(source, "draw") or isinstance(source, type | Plugin):
             found[i] = _modelled(one)
         else:
             identity = source if isinstance(source, str | os.PathLike) else id(source)
@@ -200,7 +201,7 @@ def _modelled(settings: ChannelOptions) -> Channels:
     if isinstance(source, str):
         name, model = source, named_model(source, rate)
     else:
-        model = OwnModel(source() if isinstance(source, type) else source)
+        model = OwnModel.of(source)
         name = model.name
     for option in (*READING_OPTIONS, "subcarriers", "pick_users", "pick_antennas"):
         if getattr(settings, option) is not None:

@@ -15,6 +15,7 @@ _KINDS = {
 }
 _LETTERS = {"i": "real", "q": "imaginary"}
 _UNITS = {"db", "dbm", "log", "lin", "linear", "deg", "degree", "degrees", "rad", "radian", "radians"}
+_GLUED = re.compile(r"(?<![a-z])(h?)(mag|amp|abs|phase|angle|freq)(db|deg|rad|[kmg]?hz|)(?![a-z])")
 _FACTORS = {"khz": 1e3, "mhz": 1e6, "ghz": 1e9, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "ps": 1e-12}
 
 
@@ -54,4 +55,5 @@ def _tokens(name: str) -> list[str]:
     name = name.replace("\N{DEGREE SIGN}", " deg ").replace("\N{MICRO SIGN}", "u")
     name = re.sub(r"dB(m?)|[kMG]Hz", lambda unit: f" {unit[0].lower()} ", name)
     name = re.sub(r"(?i)in[-_ ]?phase", " inphase ", name)
-    return re.findall(r"[a-z]+|\d+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower())
+    spaced = _GLUED.sub(r"\1 \2 \3", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower())
+    return re.findall(r"[a-z]+|\d+", spaced)

@@ -137,19 +137,19 @@ def _family(name: Name) -> str:
 
 
 def _only_candidate(arrays: list[Stored], path: Path) -> list[Stored]:
-    """Matrices come before vectors and scalars, and complex ones before real ones."""
+    """Matrices come before vectors and scalars, and complex ones before polar and then real ones."""
     families = defaultdict(list)
     for array in arrays:
         families[_family(array.name)].append(array)
 
-    def rank(family: list[Stored]) -> tuple[int, bool]:
+    def rank(family: list[Stored]) -> tuple[int, bool, bool]:
         usable = [array for array in family if not array.problem]
         sides = max(
             (sum(side > 1 for side in array.shape) + (len(family) > 1) for array in usable), default=-1
         )
-        return min(sides, 2), any(array.dtype.kind == "c" for array in usable)
+        return min(sides, 2), any(array.dtype.kind == "c" for array in usable), not family[0].polar_parts
 
-    best = max(map(rank, families.values()), default=(-1, False))
+    best = max(map(rank, families.values()), default=(-1, False, False))
     candidates = [family for family in families.values() if rank(family) == best]
     if best[0] < 0:
         raise ValueError(f"{path} holds no array of numbers" + (f": {listed(arrays)}" if arrays else ""))

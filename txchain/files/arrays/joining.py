@@ -79,7 +79,6 @@ def _polar_pairs(arrays: list[Stored]) -> Iterator[tuple[str, Stored, Stored]]:
     found: dict[tuple[Name, str, Name], dict[str | None, Stored]] = defaultdict(dict)
     for array in arrays:
         before, key, after = _split(array.name)
-        key = re.sub(r"(?<=^[Hh])(?=mag|amp|abs|pha|ang|arg)", "_", key)
         stem = "_".join(headings.stem(key))
         found[before, "H" if stem == "h" else stem, after].setdefault(headings.kind(key), array)
     for (_, stem, _), parts in found.items():

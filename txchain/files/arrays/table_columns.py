@@ -57,7 +57,8 @@ def _joined(
     first, second = cartesian if cartesian[0] else angular
     note = ""
     if cartesian[0]:
-        values = cells[:, first] + 1j * cells[:, second]
+        values = cells[:, first].astype(complex)
+        values.imag = cells[:, second]
     elif angular[0]:
         units = {frozenset(headings.words(header[i]) & {"db", "dbm", "deg", "rad"}) for i in first + second}
         if len(units) > 2:

@@ -1,6 +1,6 @@
 """Print the peak memory of a run and of a sweep on a large channel file, as a share of the file's size.
 
-python scripts/benchmarks/channel_memory.py [--gigabytes 1] [--formats complex64,hdf5] [--jobs run,picked,sweep]
+python scripts/benchmarks/channel_memory.py [--gigabytes 1] [--formats hdf5] [--jobs run,picked,sweep]
 """
 
 import argparse

@@ -3,6 +3,7 @@
 import hashlib
 import itertools
 import pickle
+import re
 import tracemalloc
 
 import h5py
@@ -89,9 +90,10 @@ def test_following_the_advice_cures_the_channel(saved):
     twins = H.copy()
     twins[:, 3] = 0.9 * H[:, 1] + 0.01 * H[:, 3]
     for values, antennas in ((twins, 16), (H, 3)):
-        facts = saved(values, antennas=antennas).describe(100)
-        assert "drop user" in advice(saved(values, antennas=antennas))
-        assert advice(saved(values, antennas=antennas, pick_users=facts["users_to_keep"])) == ""
+        picks = re.search(
+            r"drop users? \S+ with --pick-users (\S+)\.", advice(saved(values, antennas=antennas))
+        )
+        assert advice(saved(values, antennas=antennas, pick_users=picks[1])) == ""
     for options in ({"pick_users": "best"}, {"pick_users": "Best:4"}, {"pick_users": "best", "users": 4}):
         assert_allclose(saved(twins, **options).stored, unit(twins[:, [0, 1, 2, 4]]))
     for picks, message in (("best:6", "holds 5"), ("best:0", "best:3"), ("best:2", "users is 3")):

@@ -205,6 +205,22 @@ def test_any_paths_on_subcarriers_are_followed_and_bounded_outside(seed, grid, i
     assert found.taps <= (24 if count < size else size)
 
 
+@pytest.mark.parametrize(("count", "guards"), [(64, np.r_[:6, 32, 59:64]), (21, []), (100, [])])
+def test_unrelated_subcarriers_do_not_swell_outside_the_band(count, guards):
+    stored = rayleigh(RNG, count, 2, 8)
+    stored[guards] = 0
+    found = channels(stored, axes="subcarriers,users,antennas").true(0)
+    size = 1 << (count - 1).bit_length()
+    assert np.median((abs(found.response(size)) ** 2).mean(axis=(1, 2))) == pytest.approx(1, abs=0.35)
+
+
+def test_every_realisation_has_a_say_in_the_taps():
+    stored = np.tile(response(TAPS, np.arange(-32, 32) / 64), (100, 1, 1, 1))
+    stored[37] = response(np.pad(TAPS, [(9, 0), (0, 0), (0, 0)]), np.arange(-32, 32) / 64)
+    found = channels(stored, axes="realisations,subcarriers,users,antennas")
+    assert_allclose(found.true(37).taps[9:], unit(TAPS), atol=1e-9)
+
+
 def test_fft_order_shows_by_the_jump_between_the_bands_edges():
     bins = np.fft.fftfreq(64, 1 / 64)
     stored = np.tensordot(np.exp(-2j * np.pi * np.outer(bins, [0.4, 1.5]) / 64), TAPS[:2], 1)

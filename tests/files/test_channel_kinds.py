@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from tests.draws import rayleigh
+from tests.files.test_channels import save_v5
 from txchain import load_channel
 from txchain.errors import MissingExtra
 from txchain.files.arrays import pieces
@@ -82,6 +83,12 @@ def test_polar_variables(tmp_path, names, units):
     for variable in (None, ",".join(names), ",".join(names[::-1])):
         assert_allclose(load_channel(path, variable), H[None])
     assert "--polar" in notes(path)
+
+
+def test_units_in_a_row_of_their_own(tmp_path):
+    path = table(tmp_path / "H.csv", paired(100 * H, {"mag{}": "db", "phase{}": "deg"}))
+    path.write_text(path.read_text().replace("\n", "\n" + ",".join(["[dB]", "[deg]"] * 16) + "\n", 1))
+    assert_allclose(load_channel(path), 100 * H[None])
 
 
 def test_a_complex_matrix_comes_before_gains_and_angles(tmp_path):
@@ -274,7 +281,8 @@ def test_paths_are_summed(tmp_path):
     np.savez(tmp_path / "rt.npz", a=a.reshape(4, 1, 2, 8, 5, 1), tau=tau[:, None].repeat(2, 1))
     records = np.array([(a[k, None], tau[k]) for k in range(4)], [("coeff", object), ("delay", object)])
     scipy.io.savemat(tmp_path / "quadriga.mat", {"c": records})
-    for name in ("phy.npz", "rt.npz", "quadriga.mat"):
+    save_v5(tmp_path / "cells.mat", coeff=list(a[:, None]), delay=list(tau))
+    for name in ("phy.npz", "rt.npz", "quadriga.mat", "cells.mat"):
         assert_allclose(load_channel(tmp_path / name), summed)
     assert_allclose(load_channel(tmp_path / "phy.npz", axes="users,antennas,other"), summed)
     np.savez(

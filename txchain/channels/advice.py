@@ -7,12 +7,15 @@ from txchain.channels.selection import ill_conditioned, independent_condition
 from txchain.files.indices import spelled
 
 
-def channel_advice(facts: dict[str, Any], users: int, antennas: int) -> Iterator[str]:
-    """From the facts that `Channels.describe` gives."""
+def channel_advice(
+    facts: dict[str, Any], users: int, antennas: int, numbers: tuple[int, ...]
+) -> Iterator[str]:
+    """From the facts that `Channels.describe` gives. `numbers` are the users' in their file."""
     condition = facts["condition_number"]["median"]
     cure = "serve fewer users."
     if drop := facts.get("users_to_drop"):
-        cure = f"drop {named_users(drop)} with --pick-users {spelled(facts['users_to_keep'])}."
+        keep = [number for number in numbers if number not in drop]
+        cure = f"drop {named_users(drop)} with --pick-users {spelled(keep)}."
     if facts.get("dead_users") and drop in (None, facts["dead_users"]):
         pass  # the notes name them, and they explain the rest
     elif users > antennas:

@@ -119,7 +119,7 @@ def _best_of(view: Realisations, stored: StoredChannel, settings: ChannelOptions
     sample = flat_matrices(sample)
     sample = sample[sample.any(axis=(1, 2))] if sample.any() else sample
     sample = sample[:: -(-len(sample) // 32)]
-    return np.array(best_users(sample, _best(settings) or None)[:MAX_USERS])
+    return np.array(best_users(sample, _best(settings) or None))
 
 
 def _picked(what: str, held: int, wanted: int | None, picks: Any, limit: int) -> Integer:

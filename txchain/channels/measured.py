@@ -145,9 +145,22 @@ def _from_subcarriers(
         spacing = float(steps.mean()) if steps.mean() > 1 else None  # or else they are only numbered
     if rate is not None and spacing is not None and given.size is None:
         given = specs.build(Subcarriers, {**vars(given), "size": round(rate / spacing)}, "subcarriers")
-    sample = np.moveaxis(view.spread(16), 1, 0).reshape(view.held.shape[1], -1)
-    sample = sample[:, sample.any(axis=0)]
-    if sample.shape[1] > 512:
-        sample = sample[:, np.random.default_rng(0).choice(sample.shape[1], 512, replace=False)]
-    to_taps, size, note = fit_taps(sample, given, settings.ofdm_grid, frequencies is not None)
+    to_taps, size, note = fit_taps(_sketch(view), given, settings.ofdm_grid, frequencies is not None)
     return replace(view, to_taps=to_taps), size * spacing if spacing else rate, note
+
+
+def _sketch(view: Realisations) -> Complex:
+    """(subcarriers, mixtures): every link, with a random phase, added to one of a few hundred.
+
+    Taps that fit these fit all of the links as well, on average.
+    """
+    rng = np.random.default_rng(0)
+    mixtures = min(512, len(view) * len(view.users) * len(view.antennas))
+    sketch = np.zeros((mixtures, view.held.shape[1]), complex)
+    for block in view.blocks():
+        links = np.moveaxis(block, 1, -1).reshape(-1, block.shape[1])
+        links = links * np.exp(2j * np.pi * rng.random((len(links), 1)))
+        for start in range(0, len(links), mixtures):
+            some = links[start : start + mixtures]
+            sketch[rng.permutation(mixtures)[: len(some)]] += some
+    return sketch.T

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from rxchain.support.arrays import Complex, Real
+from txchain.limits import MAX_USERS
 
 _SWAPPED_UP_TO = 16  # users; the work of a round of swaps grows with their square
 
@@ -33,9 +34,9 @@ def best_users(sample: Complex, count: int | None = None) -> list[int]:
     They are chosen greedily and then swapped one at a time, so a better set may exist.
     """
     sample = sample / max(abs(sample).max(), 1e-300)
-    if count is None:
-        count = _servable(sample)
-    chosen = _greedy(sample, count)
+    chosen = _greedy(sample, count or min(*sample.shape[1:], MAX_USERS))
+    count = count or _servable(sample, chosen)
+    chosen = chosen[:count]
     for _ in range(4 if count <= _SWAPPED_UP_TO else 0):
         before = set(chosen)
         for _ in range(count):
@@ -45,9 +46,8 @@ def best_users(sample: Complex, count: int | None = None) -> list[int]:
     return sorted(chosen)
 
 
-def _servable(sample: Complex) -> int:
-    users, antennas = sample.shape[1:]
-    order = _greedy(sample, min(users, antennas))
+def _servable(sample: Complex, order: list[int]) -> int:
+    antennas = sample.shape[2]
 
     def too_many(count: int) -> bool:
         return ill_conditioned(float(np.median(condition_numbers(sample[:, order[:count]]))), count, antennas)
@@ -61,12 +61,12 @@ def _greedy(sample: Complex, count: int, first: Sequence[int] = ()) -> list[int]
     Gram-Schmidt keeps each user's row as w H + e, with e orthogonal to the chosen rows H.
     Adding that user raises the trace by (1 + |w|^2) / |e|^2.
     """
-    e, w = sample.copy(), np.zeros((*sample.shape[:2], count), complex)
+    e, w = np.array(sample, complex, order="C"), np.zeros((*sample.shape[:2], count), complex)
     trace = np.zeros((len(sample), 1))
     chosen: list[int] = []
     for step in range(count):
-        left = (abs(e) ** 2).sum(axis=2) + 1e-20
-        traces = trace + (1 + (abs(w[:, :, :step]) ** 2).sum(axis=2)) / left
+        left = _squared_lengths(e) + 1e-20
+        traces = trace + (1 + _squared_lengths(w)) / left
         costs = np.log(traces).mean(axis=0)
         costs[chosen] = np.inf
         user = first[step] if step < len(first) else int(costs.argmin())
@@ -74,9 +74,14 @@ def _greedy(sample: Complex, count: int, first: Sequence[int] = ()) -> list[int]
         trace = traces[:, [user]]
         shares = e @ e[:, user, :, None].conj() / left[:, user, None, None]
         e -= shares * e[:, [user]]
-        w -= shares * w[:, [user]]
+        w[:, :, :step] -= shares * w[:, [user], :step]
         w[:, :, step] = shares[:, :, 0]
     return chosen
+
+
+def _squared_lengths(rows: Complex) -> Real:
+    parts = rows.view(np.float64)
+    return np.einsum("mun,mun->mu", parts, parts)
 
 
 def flat_matrices(taps: Complex) -> Complex:

@@ -127,14 +127,14 @@ class Channels:
         if self.stored is not None:
             facts |= self._stored_facts(taps, powers)
             if self.users > self.antennas or ill_conditioned(median, self.users, self.antennas):
-                facts |= self._users_to_drop(matrices[:: -(-len(matrices) // 32)])
+                facts |= self._users_to_drop(matrices)
         elif isinstance(self.model, OwnModel) and taps.size >= 256 and not 0.5 < powers.mean() < 2:
             facts["mean_power_db"] = 10 * math.log10(max(powers.mean(), 1e-300))
         return facts
 
     def advice(self, facts: dict[str, Any]) -> list[str]:
         """The notes, and what in the facts from `describe` costs errors."""
-        return [*self.notes, *channel_advice(facts, self.users, self.antennas)]
+        return [*self.notes, *channel_advice(facts, self.users, self.antennas, self.user_numbers)]
 
     def _copied(self, indices: Sequence[int]) -> Complex:
         taps = np.array([taps_of(self.true(index)) for index in indices])
@@ -153,9 +153,9 @@ class Channels:
         return facts | {"dead_antennas": np.flatnonzero(~taps.any(axis=(0, 1, 2))).tolist()}
 
     def _users_to_drop(self, matrices: Complex) -> dict[str, list[int]]:
-        keep = {self.user_numbers[user] for user in best_users(matrices)} if self.user_numbers else set()
-        drop = set(self.user_numbers) - keep
-        return {"users_to_keep": sorted(keep), "users_to_drop": sorted(drop)} if drop else {}
+        keep = best_users(matrices[:: -(-len(matrices) // 32)])
+        drop = [number for user, number in enumerate(self.user_numbers) if user not in keep]
+        return {"users_to_drop": sorted(drop)} if drop else {}
 
 
 def channels_for(settings: ChannelOptions) -> Channels:

@@ -12,6 +12,7 @@ from rxchain.support.specs import option
 from txchain.limits import MAX_TAPS, MAX_TRANSFORM
 
 _ERROR = 1e-4
+_LEAST_BAND_GAIN = 0.8  # too few taps can follow the band only by swelling outside it
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -69,7 +70,7 @@ def fit_taps(
     )
     if given.error_db is None and allowed > _ERROR:
         note += " What they leave out looks like the measurement's noise."
-    gain_db = -10 * math.log10(used.sum() * np.linalg.norm(matrix[:, used] @ band.responses) ** 2)
+    gain_db = 10 * math.log10(fit.band_gain)
     if abs(gain_db) >= 0.1:
         note += f" The measured band lies {gain_db:+.1f} dB from the mean that the SNR refers to."
     return SubcarrierTaps(matrix), size, note
@@ -104,6 +105,7 @@ class _Fit:
     delays: Integer
     gram: Complex  # with the regularisation
     error: float  # as a share of the power
+    band_gain: float  # the mean power on the band over that on all bins
 
 
 class _Band:
@@ -132,18 +134,13 @@ class _Band:
 
     def shortest(self, allowed: float) -> _Fit:
         most = min(self.size, MAX_TAPS)
-        lengths = range(1, most + 1)
-        bound = next(
-            (2**i for i in range(most.bit_length()) if self._fit(2**i, allowed).error <= allowed), most
-        )
-        found = bisect.bisect_left(
-            lengths,
-            True,
-            bound // 2,
-            bound - 1,
-            key=lambda length: self._fit(length, allowed).error <= allowed,
-        )
-        fit = self._fit(lengths[found], allowed)
+
+        def serves(length: int) -> bool:
+            fit = self._fit(length, allowed)
+            return fit.error <= allowed and fit.band_gain > _LEAST_BAND_GAIN
+
+        bound = next((2**i for i in range(most.bit_length()) if serves(2**i)), most)
+        fit = self._fit(bisect.bisect_left(range(bound), True, bound // 2 + 1, key=serves), allowed)
         if fit.error > max(allowed, 0.01):
             raise ValueError(
                 f"the channel's subcarriers are not the response of {most} taps or fewer; check axes"
@@ -168,7 +165,8 @@ class _Band:
         gram = overlaps + np.diag(noise / self.profile[delays % self.size])
         matched = self.matched[delays % self.size]
         taps = np.linalg.solve(gram, matched)
-        return _Fit(delays, gram, 1 - np.vdot(taps, 2 * matched - overlaps @ taps).real)
+        error = 1 - np.vdot(taps, 2 * matched - overlaps @ taps).real
+        return _Fit(delays, gram, error, 1 / max(len(self.bins) * np.vdot(taps, taps).real, 1e-300))
 
     def _to_delays(self, values: Complex) -> Complex:
         grid = np.zeros((self.size, values.shape[1]), complex)

@@ -74,7 +74,8 @@ class ChannelArray:
 
 def channel_array(array: Chosen, reading: Reading, file: Path | None = None) -> ChannelArray:
     """Work out what the array means, without reading more of it than that takes."""
-    array, notes = _without_frequencies(array)
+    with np.errstate(all="ignore"):  # values that are not finite are refused later
+        array, notes = _without_frequencies(array)
     roles = reading.roles
     if array.cells[0].ports:
         array, note = between_ports(array, reading.ports)
@@ -110,17 +111,20 @@ def _without_frequencies(array: Chosen) -> tuple[Chosen, list[str]]:
     first, rest = array.values[:, 0], array.values[:, 1:]
     if first.imag.any() or not np.isfinite(first).all() or not (np.diff(first.real) > 0).all():
         return array, []
-    steps = np.diff(first.real)
-    even = len(first) > 3 and np.allclose(steps, steps[0], rtol=1e-3, atol=0)
-    dwarfs = abs(first).min() > 1e3 * max(1, abs(rest[np.isfinite(rest)]).max(initial=0))
+    dwarfs = abs(first).min() / 1e3 > max(1, abs(rest[np.isfinite(rest)]).max(initial=0))
     fractions = rest.imag.any() or (rest != rest.round()).any()
-    if not dwarfs and not (even and fractions):
+    if not dwarfs and not (fractions and _steps_evenly(first) and not _steps_evenly(rest[:, 0])):
         return array, []
     note = "The first column rises steadily, so it was taken as a frequency or a count, not as an antenna."
     if dwarfs or first[0].real not in (0, 1):
         marks = {"frequency": first.real} if dwarfs else {}
         return array.with_values(rest, axes=("frequency", "antenna"), marks=marks), [note]
     return array.with_values(rest), [note]
+
+
+def _steps_evenly(column: NDArray[Any]) -> bool:
+    steps = np.diff(column)
+    return len(column) > 3 and np.allclose(steps, steps[0], rtol=1e-3, atol=0)
 
 
 def _check_not_polar(array: Chosen) -> None:
@@ -154,7 +158,8 @@ def _flat_notes(channel: ChannelArray, array: Chosen) -> list[str]:
         return []
     vague = [side for side, role in zip(layout.shape, layout.roles, strict=True) if role == "other"]
     names = {role_of(name) for name in array.axes} & set(DELAY_ROLES)
-    if names or channel.delays or headings.words(array.variable) & _IMPULSE_RESPONSE:
+    has_delays = channel.delays and set(channel.delays.shape) & set(vague) - {1}
+    if names or has_delays or headings.words(array.variable) & _IMPULSE_RESPONSE:
         return [
             "The names in the file suggest an impulse response, but it was run as a flat channel. "
             "If an axis holds taps or paths, name it so in --axes."

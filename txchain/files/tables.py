@@ -39,7 +39,7 @@ def headed_table(path: str | Path) -> tuple[list[str], NDArray[Any]]:
     if above and _filled_width(above[-1][1]) == len(body[0][1]):  # a headed column may be empty
         width = max(width, len(body[0][1]))
     _check_headings(above, width, path)
-    header = above[-1][1][:width] if above and _filled_width(above[-1][1]) == width else []
+    header = _header(above, width)
     first = _label_columns(header, body)
     if first >= width:
         raise ValueError(f"{path} holds no column of numbers")
@@ -139,6 +139,15 @@ def _all_whole(cells: list[str]) -> bool:
 
 def _filled_width(cells: list[str]) -> int:
     return max(i for i, cell in enumerate(cells) if cell) + 1
+
+
+def _header(above: list[Row], width: int) -> list[str]:
+    """The last row above the numbers; joined to the one before, if it only repeats units such as dB."""
+    *earlier, last = [cells[:width] for _, cells in above] or [[]]
+    is_full = bool(above) and _filled_width(above[-1][1]) == width
+    if earlier and _filled_width(above[-2][1]) == width and len(set(last)) < len(last) == width:
+        return [f"{name} {unit}".strip() for name, unit in zip(earlier[-1], last, strict=True)]
+    return last if is_full else []
 
 
 def _check_headings(above: list[Row], width: int, path: str | Path) -> None:

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from txchain.files.arrays.joining import joined, joined_parts
 from txchain.files.arrays.listing import list_arrays, reading
 from txchain.files.arrays.pieces import Piece, tiles
-from txchain.files.arrays.stored import Name, Stored, check_size, listed, numbers
+from txchain.files.arrays.stored import Name, Stored, check_size, last_field, listed, numbers
 from txchain.files.arrays.table_columns import TABLE
 from txchain.files.polar import from_polar
 
@@ -83,13 +83,14 @@ class Chosen:
         return replace(self, cells=[replace(self.cells[0], read=lambda: values, **header, **changes)])
 
     def beside(self, pattern: str) -> "Chosen | None":
-        """The array in the same struct or group whose name matches, if there is one."""
+        """The array in the same place whose name matches, if there is one."""
         matching = {
-            array.name[:-1]: array
+            last_field(array.name)[::2]: array
             for array in self.neighbours
-            if not array.problem and re.fullmatch(rf"\.(?:{pattern})", array.name[-1][0], re.IGNORECASE)
+            if not array.problem and re.fullmatch(pattern, last_field(array.name)[1], re.IGNORECASE)
         }
-        found = [matching[cell.name[:-1]] for cell in self.cells if cell.name[:-1] in matching]
+        places = [last_field(cell.name)[::2] for cell in self.cells] if matching else []
+        found = [matching[place] for place in places if place in matching]
         if len(found) < len(self.cells) or len({array.shape for array in found}) > 1:
             return None
         return Chosen(f"{_family(found[0].name)} beside {self.description}", found)

@@ -9,7 +9,7 @@ import numpy as np
 
 from txchain.files import headings
 from txchain.files.arrays.pieces import Piece
-from txchain.files.arrays.stored import Name, Stored, listed
+from txchain.files.arrays.stored import Name, Stored, last_field, listed
 
 # How real and imaginary parts are named: H_re, realH, s.real, Hr.
 _PARTS = (("real", "imag"), ("real", "imaginary"), ("re", "im"), ("r", "i"), ("i", "q"))
@@ -24,7 +24,7 @@ def joined_parts(arrays: list[Stored]) -> tuple[list[Stored], set[Name]]:
     for stem, first, second in (*_cartesian_pairs(real), *_polar_pairs(real)):
         if first.shape == second.shape and not {first.name, second.name} & halves:
             halves |= {first.name, second.name}
-            before, _, after = _split(first.name)
+            before, _, after = last_field(first.name)
             name = (*before, (f".{stem or 'H'}",), *after) if stem or not before else (*before, *after)
             if name not in taken:
                 whole.append(joined(name, first, second))
@@ -37,7 +37,7 @@ def joined(name: Name, first: Stored, second: Stored, is_polar: bool = False) ->
     if first.shape != second.shape or "c" in (first.dtype.kind, second.dtype.kind):
         raise ValueError(f"the two parts must be real and of one size, got {listed([first, second])}")
     whole = replace(first, name=name, problem=first.problem or second.problem, pieces=None)
-    kinds = [headings.kind(_split(part.name)[1]) for part in (first, second)]
+    kinds = [headings.kind(last_field(part.name)[1]) for part in (first, second)]
     if is_polar or "phase" in kinds:
         parts = (second, first) if kinds[0] == "phase" else (first, second)
         return replace(whole, dtype=np.dtype(complex), polar_parts=parts)
@@ -55,17 +55,11 @@ def joined(name: Name, first: Stored, second: Stored, is_polar: bool = False) ->
     )
 
 
-def _split(name: Name) -> tuple[Name, str, Name]:
-    """What comes before the last field, that field, and the indices after it."""
-    position = max(i for i, step in enumerate(name) if len(step) == 1)
-    return name[:position], name[position][0][1:], name[position + 1 :]
-
-
 def _cartesian_pairs(arrays: list[Stored]) -> Iterator[tuple[str, Stored, Stored]]:
     """The whole's name, and what could be its real and imaginary parts."""
     by_label = {array.label.lower(): array for array in arrays}
     for array in by_label.values():
-        before, key, after = _split(array.name)
+        before, key, after = last_field(array.name)
         for real, imaginary in _PARTS:
             for match in re.finditer(f"^{real}|{real}$|(?<=_){real}(?=_)", key, re.IGNORECASE):
                 start, end = key[: match.start()], key[match.end() :]
@@ -78,7 +72,7 @@ def _polar_pairs(arrays: list[Stored]) -> Iterator[tuple[str, Stored, Stored]]:
     """Likewise for names such as H_mag_dB and H_phase, or Hmag and Hphase."""
     found: dict[tuple[Name, str, Name], dict[str | None, Stored]] = defaultdict(dict)
     for array in arrays:
-        before, key, after = _split(array.name)
+        before, key, after = last_field(array.name)
         stem = "_".join(headings.stem(key))
         found[before, "H" if stem == "h" else stem, after].setdefault(headings.kind(key), array)
     for (_, stem, _), parts in found.items():

@@ -59,6 +59,12 @@ def element(name: Name, index: int, shape: tuple[int, ...], brackets: str) -> Na
     return (*name, spellings[::-1] if brackets == "()" and math.prod(shape) == 1 else spellings)
 
 
+def last_field(name: Name) -> tuple[Name, str, Name]:
+    """What comes before the last field, that field, and the indices after it."""
+    position = max(i for i, step in enumerate(name) if len(step) == 1)
+    return name[:position], name[position][0][1:], name[position + 1 :]
+
+
 def numbers(
     name: Name,
     shape: tuple[int, ...],

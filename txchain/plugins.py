@@ -9,10 +9,11 @@ import importlib
 import os
 import re
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cache
+from inspect import ismethod
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -21,8 +22,10 @@ from rxchain.support import specs
 from rxchain.support.names import unknown_name
 from txchain.errors import TxchainError
 
-# In "msm:phases=8" the word after the colon is followed by "=", so it is an option and no class.
-_REFERENCE = re.compile(r"(?P<home>.+\.py|[A-Za-z_][\w.]*):(?P<name>[A-Za-z_]\w*)(?:[:,](?P<options>.*=.*))?")
+# In "msm:phases=8" the word after the colon is followed by "=", so it is an option. "tdl:c" is a channel.
+_REFERENCE = re.compile(
+    r"(?!(?i:[tc]dl):)(?P<home>.+\.py|[A-Za-z_][\w.]*):(?P<name>[A-Za-z_]\w*)(?:[:,](?P<options>.*=.*))?"
+)
 
 
 @dataclass(frozen=True)
@@ -98,6 +101,41 @@ def with_option(value: Any, key: str, setting: object) -> Any:
     if isinstance(value, Plugin):
         return replace(value, options={**value.options, key: setting})
     return replace(value, **specs.converted(type(value), {key: setting}, label(value)))
+
+
+def uninstalled_modules(values: Iterable[Any]) -> list[ModuleType]:
+    """The user's own modules that define these objects, and those of the user's that they use in turn."""
+    found: dict[str, ModuleType] = {}
+    waiting = list(values)
+    while waiting:
+        value = waiting.pop()
+        value = value.kind if isinstance(value, Plugin) else value.__self__ if ismethod(value) else value
+        module = (
+            value
+            if isinstance(value, ModuleType)
+            else sys.modules.get(getattr(value, "__module__", None) or "")
+        )
+        if module is not None and module.__name__ not in found and _is_uninstalled(module):
+            found[module.__name__] = module
+            waiting += vars(module).values()
+    return list(found.values())
+
+
+def _is_uninstalled(module: ModuleType) -> bool:
+    """A script, a notebook or a file beside them, as opposed to Python, txchain or a package."""
+    if module.__name__.partition(".")[0] in (
+        *sys.stdlib_module_names,
+        "txchain",
+        "rxchain",
+        "firmware_models",
+    ):
+        return False
+    file = getattr(module, "__file__", None)
+    return module.__name__ == "__main__" or (
+        isinstance(file, str)
+        and file.endswith(".py")
+        and not {"site-packages", "dist-packages"} & {*Path(file).parts}
+    )
 
 
 def _differs(value: Any, default: Any) -> bool:

@@ -13,9 +13,11 @@ import numpy as np
 
 import txchain
 from rxchain.support.arrays import Real
-from txchain.link.pipeline import Link
+from txchain.link.build import build_link
+from txchain.link.results import Sent
 from txchain.link.settings import Settings
-from txchain.threads import blas
+from txchain.link.source import Chunk
+from txchain.threads import one_blas_thread
 
 VECTORS, ROUNDS = 2**19, 11
 
@@ -23,20 +25,24 @@ VECTORS, ROUNDS = 2**19, 11
 def times_per_vector(modulation: str, block: int) -> Real:
     """Microseconds, (measurements, rounds). The measurements take turns. Every block has a new channel."""
     settings = {"precoder": "fast", "modulation": modulation, "block": block, "vectors": VECTORS}
-    link = Link(Settings.of(**settings))
-    sent = link.transmit(next(iter(link.source)))
+    link = build_link(Settings.of(**settings))
+
+    def transmit(chunk: Chunk) -> Sent:
+        return link.transmitter.send(chunk, link.medium.csi(chunk.index))
+
+    sent = transmit(next(iter(link.source)))
     bound = link.precoder.prepare(sent.H)
 
     def repeated(work: Callable[..., object]) -> Callable[[], None]:
         def repeat() -> None:
-            for piece in link.source:
-                work(piece)
+            for chunk in link.source:
+                work(chunk)
 
         return repeat
 
     contenders: dict[str, Callable[[], object]] = {
-        "precoder": repeated(lambda piece: bound(sent.symbols)),
-        "transmitter": repeated(link.transmit),
+        "precoder": repeated(lambda chunk: bound(sent.symbols)),
+        "transmitter": repeated(transmit),
         "loopback": lambda: txchain.run(**settings, workers=1),
         "two threads": lambda: txchain.run(**settings, workers=2),
     }
@@ -84,7 +90,7 @@ def print_times() -> None:
     print("| Symbols | Block | Precoder, us | Bits to samples | Loopback | Two threads over one |")
     print("|---" * 6 + "|")
     for block, modulation in itertools.product((1024, 4096), ("qpsk", "16qam")):
-        with blas().limit(limits=1):
+        with one_blas_thread:
             precoder, transmitter, loopback, two = times_per_vector(modulation, block)
         ratios = np.median([transmitter / precoder, loopback / precoder, loopback / two], axis=1)
         cells = " | ".join(f"{ratio:.2f}x" for ratio in ratios)

@@ -11,7 +11,7 @@ from matplotlib.transforms import Bbox
 import txchain
 from txchain.plots.style import curve_style, figure
 from txchain.seeds import complex_normal, generator
-from txchain.threads import blas
+from txchain.threads import one_blas_thread
 
 IMAGES = Path(__file__).resolve().parents[2] / "docs/img"
 BLOCK = 128
@@ -161,6 +161,6 @@ def plot_growth() -> None:
 
 
 if __name__ == "__main__":
-    with blas().limit(limits=1):
+    with one_blas_thread:
         plot_trade_off()
         plot_growth()

@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from txchain.link.framed import run_framed
 from txchain.link.report import Report
 from txchain.link.running import run_link
 from txchain.link.settings import Settings
@@ -42,7 +41,7 @@ def required_snr(values: Mapping[str, Any], guess_db: float, frames: int) -> flo
     snr, slope, last = guess_db, _DECADES_PER_DB, None
     for _ in range(8):
         trial = replace(settings, snr=snr)
-        report = run_framed(trial, figures=False) if trial.framed else run_link(trial)
+        report = run_link(trial)
         excess = math.log10(max(report.ber, TARGET / 100) / TARGET)
         if last is not None:
             slope = float(np.clip((last[1] - excess) / (snr - last[0]), 0.02, 1))
@@ -63,7 +62,7 @@ def saturation_points(modulation: str, guess_db: float, frames: int) -> list[Poi
             for backoff in (-20,) if constant else backoffs:
                 amplifier = f"rapp:backoff_db={backoff},power=saturation"
                 values = {"modulation": modulation, "precoder": spec, "pulse": pulse, "amplifier": amplifier}
-                report = run_framed(Settings.of(**values, vectors=1024))
+                report = run_link(Settings.of(**values, vectors=1024))
                 snr = required_snr(values, guess_db - report.figures["transmit"]["power_db"], frames)
                 points.append(Point(modulation, name, pulse, backoff, snr, report))
     return points

@@ -83,7 +83,7 @@ def test_ill_conditioned_files_run_and_say_why_they_err(data, path, axes, condit
         "--channel", data / "channels" / path, "--axes", axes, "--block=4", "--vectors=400", *users
     )
     assert result["channel"]["condition_number"]["median"] == pytest.approx(condition, rel=0.05)
-    assert result["ber"] > 0.01 and "ill-conditioned" in result["notes"][0]
+    assert result["ber"] > 0.01 and any("ill-conditioned" in note for note in result["notes"])
 
 
 @pytest.mark.parametrize(

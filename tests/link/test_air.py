@@ -14,9 +14,9 @@ from scipy.linalg import hadamard
 import txchain
 from tests.radios import soapy_standin as soapy
 from tests.radios.benches import all_silent, iio_bench, need_iio, soapy_bench, written
-from txchain.link import air_setup
 from txchain.link.running import run_link
 from txchain.link.settings import Settings
+from txchain.radios import opening
 from txchain.radios.faults import RadioFailure
 from txchain.radios.standins.board import Board
 from txchain.radios.standins.hardware import Hardware
@@ -37,7 +37,7 @@ def files(tmp_path):
 @pytest.fixture
 def pausing(monkeypatch):
     """Streams pause between bursts, which spares the processor."""
-    monkeypatch.setattr(air_setup, "Testbed", lambda *given: Testbed(*given, fill_gaps=False))
+    monkeypatch.setattr(opening, "Testbed", lambda *given: Testbed(*given, fill_gaps=False))
 
 
 def assert_intact(report, files):
@@ -242,7 +242,7 @@ def test_a_recording_survives_a_run_whose_radios_do_not_open(files, tmp_path, mo
     need_iio()
     live = txchain.run(**VIRTUAL, **files, record=tmp_path / "take")
     files["input"].write_bytes(bytes(4000))
-    monkeypatch.setattr(air_setup, "Testbed", Mock(side_effect=RadioFailure("cannot open")))
+    monkeypatch.setattr(opening, "Testbed", Mock(side_effect=RadioFailure("cannot open")))
     with pytest.raises(RadioFailure):
         txchain.run(**VIRTUAL, **files, record=tmp_path / "take")
     assert results(txchain.run(radio=tmp_path / "take")) == results(live)
@@ -277,7 +277,7 @@ def test_a_rehearsal_depends_on_its_seed_alone():
     ],
 )
 def test_bad_settings_are_refused_before_a_device_is_touched(settings, message, monkeypatch):
-    monkeypatch.setattr(air_setup, "Testbed", None)
+    monkeypatch.setattr(opening, "Testbed", None)
     with pytest.raises(ValueError, match=message):
         txchain.run(**VIRTUAL | settings)
 

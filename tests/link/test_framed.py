@@ -9,7 +9,8 @@ import txchain
 from rxchain.waveforms.sounding import SoundingFormat
 from tests.draws import rayleigh
 from txchain.files.recordings import open_recording
-from txchain.link import framed
+from txchain.link.build import build_link
+from txchain.link.media import sampled
 from txchain.link.settings import Settings
 from txchain.radios.calibration.sounding import sounding_vectors
 
@@ -60,7 +61,7 @@ def test_strong_constructive_interference_does_not_upset_the_receivers(modulatio
 
 def test_a_sweep_varies_an_impairment():
     rows = txchain.sweep(**SMALL, snr=[10], vary={"oscillator.carrier_percent": [1, 8]}, workers=1)
-    assert [round(row["ber"], 1) for row in rows] == [0, 0.5]
+    assert [row["ber"] for row in rows] == [0, pytest.approx(0.5, abs=0.03)]
 
 
 def test_the_errors_counted_are_those_in_the_file(payload):
@@ -83,13 +84,16 @@ def test_only_an_intact_payload_replaces_an_existing_output(payload, tmp_path):
 
 
 def test_memory_does_not_grow_with_the_payload(payload):
-    settings = Settings.of(antennas=4, users=1, precoder="zf", modulation="256qam", snr=50, **payload)
+    settings = Settings.of(
+        antennas=4, users=1, precoder="zf", modulation="256qam", snr=50, pulse="rect", workers=1, **payload
+    )
 
     def peak(size):
         payload["input"].write_bytes(bytes(size))
         tracemalloc.start()
         try:
-            framed.run_framed(settings, figures=False)  # the spectrum would be the peak
+            for _ in build_link(settings).blocks():
+                pass
             return tracemalloc.get_traced_memory()[1]
         finally:
             tracemalloc.stop()
@@ -109,7 +113,7 @@ def test_lost_frames_count_as_errors(csi):
 def test_a_user_who_misses_the_sounding_does_not_sink_the_others():
     H = rayleigh(np.random.default_rng(0), 3, 32) * [[1], [1e-4], [1]]
     report = txchain.run(channel=H, precoder="fast", csi="sounded", vectors=1024, snr=15)
-    assert [round(report.rates.ber(user).value, 1) for user in range(3)] == [0, 0.5, 0]
+    assert [report.rates.ber(user).value for user in range(3)] == [0, pytest.approx(0.5, abs=0.03), 0]
     assert any("missed 1 soundings" in note for note in report.notes)
 
 
@@ -129,7 +133,7 @@ def test_the_link_does_not_depend_on_the_cuts(monkeypatch):
         return txchain.run(**SMALL, **IMPAIRED, pulse="rrc", snr=2).rates.as_dict()
 
     whole = outcome()
-    monkeypatch.setattr(framed, "_MAX_VALUES", 16 * 4 * 37)
+    monkeypatch.setattr(sampled, "_MAX_VALUES", 16 * 4 * 37)
     assert outcome() == whole
     assert whole["bit_errors"] > 0
 

@@ -7,6 +7,7 @@ from rich.console import Console
 from rich.table import Table
 
 from rxchain.support import specs
+from txchain.channels.options import ChannelOptions
 from txchain.cli.flags import flags_of, merged
 from txchain.cli.terminal import console, print_json, progress_bar
 from txchain.experiments.latency.options import LatencyOptions
@@ -14,8 +15,8 @@ from txchain.link.settings import Settings
 from txchain.plots.style import check_plot_path
 
 _LINK = (
-    *("antennas", "users", "modulation", "snr", "block", "seed", "dac", "amplifier"),
-    *("channel", "variable", "axes", "missing", "pick_users", "pick_antennas"),
+    *specs.options_of(ChannelOptions).keys() - {"channel_error"},
+    *("modulation", "snr", "block", "dac", "amplifier", "stages"),
 )
 _CALLS_NEEDED = {"median_us": 1, "p99_us": 100, "p999_us": 1000, "max_us": 1}
 
@@ -42,6 +43,7 @@ def bench(config: str | None, **flags: Any) -> None:
     plot, as_json = values.pop("plot", None), values.pop("json", False)
     named = values.pop("precoder", "msm")
     precoders = list(named) if isinstance(named, list | tuple) else [named]
+    precoders = [Settings.of(precoder=one).precoder for one in precoders]
     if not precoders:
         raise ValueError("precoder must name at least one precoder")
     given = {key: values[key] for key in specs.options_of(LatencyOptions) if key in values}

@@ -46,8 +46,10 @@ def catalogue(name: str | None, as_json: bool) -> None:
 
 
 def _groups() -> dict[str, dict[str, dict[str, Any]]]:
-    from txchain.link.models import MODELS
+    from txchain.channels.models import CHANNEL_MODELS
+    from txchain.link.diagnostics import MODELS
     from txchain.precoders import registry
+    from txchain.radios.standins.virtual import VirtualIio
 
     groups: dict[str, dict[str, dict[str, Any]]] = {"precoder": {}}
     for name in registry.names():
@@ -61,8 +63,9 @@ def _groups() -> dict[str, dict[str, dict[str, Any]]]:
             "modulations": kind.modulations,
             "phases": [str(phases).lower() for phases in kind.supported_phases],
         }
+    models = {"channel": CHANNEL_MODELS, **MODELS, "radio": {"virtual-iio": VirtualIio}}
     return groups | {
-        flag: {name: _described(kind) for name, kind in kinds.items()} for flag, kinds in MODELS.items()
+        flag: {name: _described(kind) for name, kind in kinds.items()} for flag, kinds in models.items()
     }
 
 

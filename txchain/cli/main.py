@@ -1,18 +1,20 @@
 """The `txchain` command: it finds the subcommand, and turns failures into one message and an exit status."""
 
 import contextlib
+import dis
 import os
 import signal
 import sys
 import threading
 import warnings
 from importlib.metadata import EntryPoint, entry_points
-from types import FrameType
+from types import FrameType, TracebackType
 from typing import NoReturn
 
 import click
 
 from rxchain.support.names import unknown_name
+from txchain import __version__
 from txchain.errors import TxchainError
 
 _GROUP = "txchain.commands"
@@ -62,7 +64,7 @@ class _LazyGroup(click.Group):
 @click.group(
     cls=_LazyGroup, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110}
 )
-@click.version_option(package_name="txchain")
+@click.version_option(__version__)
 def txchain() -> None:
     """A transmit chain for massive-MIMO testbeds with 1-bit or Q-phase DACs.
 
@@ -73,7 +75,7 @@ def txchain() -> None:
 
 
 class _Terminated(KeyboardInterrupt):
-    """SIGTERM, raised so that files and radios are cleaned up as after Ctrl-C."""
+    """SIGTERM or a hang-up, raised so that files and radios are cleaned up as after Ctrl-C."""
 
 
 def _terminate(number: int, frame: FrameType | None) -> None:
@@ -83,6 +85,8 @@ def _terminate(number: int, frame: FrameType | None) -> None:
 def main() -> None:
     """Exit status: 0 done, 2 bad input, 1 anything else. TXCHAIN_DEBUG=1 shows tracebacks."""
     signal.signal(signal.SIGTERM, _terminate)
+    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) == signal.SIG_DFL:  # not under nohup
+        signal.signal(signal.SIGHUP, _terminate)
     warnings.showwarning = lambda message, *_: click.echo(f"txchain: warning: {message}", err=True)
     try:
         status = txchain.main(prog_name="txchain", standalone_mode=False)
@@ -95,21 +99,42 @@ def main() -> None:
         _fail(error, error.format_message(), 1)
     except (click.Abort, KeyboardInterrupt) as error:
         _fail(error, "interrupted", 1)
-    except ValueError as error:
-        _fail(error, str(error), 2)
     except (TxchainError, OSError) as error:
         _fail(error, str(error), 1)
     except MemoryError as error:
-        _fail(error, "out of memory; try a smaller block or fewer workers", 1)
+        _fail(error, "out of memory; the sizes, the block or a file are too large for this machine", 1)
     except Exception as error:
-        _fail(error, f"unexpected {type(error).__name__}: {error} (TXCHAIN_DEBUG=1 shows where)", 1)
+        frame, place = _origin(error)
+        if isinstance(error, ValueError) and _is_refusal(frame, place):
+            _fail(error, str(error), 2)
+        where = f"{os.path.basename(frame.f_code.co_filename)}, line {place.tb_lineno}"
+        _fail(error, f"unexpected {type(error).__name__} in {where}: {error} (TXCHAIN_DEBUG=1 shows more)", 1)
     sys.exit(status if isinstance(status, int) else 0)
+
+
+def _origin(error: Exception) -> tuple[FrameType, TracebackType]:
+    place = error.__traceback__
+    assert place is not None
+    while place.tb_next:
+        place = place.tb_next
+    return place.tb_frame, place
+
+
+def _is_refusal(frame: FrameType, place: TracebackType) -> bool:
+    """Bad input is refused by a `raise` in our code or in a plug-in's checks. Any other error is a bug."""
+    code, package = frame.f_code, frame.f_globals.get("__name__", "").partition(".")[0]
+    checks = package in ("txchain", "rxchain", "firmware_models") or code.co_name in (
+        "check_size",
+        "__post_init__",
+    )
+    return checks and dis.opname[code.co_code[place.tb_lasti]] == "RAISE_VARARGS"
 
 
 def _fail(error: BaseException, message: str, status: int) -> NoReturn:
     if os.environ.get("TXCHAIN_DEBUG"):
         raise error
-    click.echo(f"txchain: {message}", err=True)
+    with contextlib.suppress(OSError):  # after a hang-up there is no terminal
+        click.echo(f"txchain: {message}", err=True)
     # Files and radios are closed by now. Python would still wait for a worker inside a long kernel.
     if any(thread.name.startswith("txchain_") for thread in threading.enumerate()):
         with contextlib.suppress(OSError):

@@ -6,12 +6,11 @@ from typing import Any
 import click
 
 from rxchain.support import specs
-from txchain.cli.flags import flags_of
-from txchain.cli.halves import own_values, tolerating
+from txchain.cli.flags import flags_of, own_values, tolerating
 from txchain.cli.terminal import console, print_json, progress_bar, reserve_stdout
 from txchain.link.settings import Settings
 
-_RECEIVER = ("gain", "coherence", "csi", "oscillator", "propagation")
+_RECEIVER = ("gain", "gmi", "coherence", "csi", "oscillator", "propagation")
 _RADIOS = ("radio", "record", "save_channel")
 
 
@@ -43,7 +42,7 @@ def precode(config: str | None, **flags: Any) -> None:
       txchain precode --channel H.npy --input photo.jpg --pulse rrc --output tx.sigmf-meta
       txchain precode --channel H.mat --symbols s.mat --modulation 8psk --output x.mat
     """
-    values, notes = own_values(config, flags, _RECEIVER)
+    values, idle = own_values(config, flags, _RECEIVER)
     as_json = values.pop("json", False)
     given = {key: values.pop(key) for key in specs.options_of(_Extras) if key in values}
     extras = specs.build(_Extras, given, "precode")
@@ -51,11 +50,10 @@ def precode(config: str | None, **flags: Any) -> None:
     if as_json:
         reserve_stdout()
 
-    from txchain.link.transmitting import precode_to_file
+    from txchain.link.to_file import precode_to_file
 
     with progress_bar("Precoding") as progress:
-        report = precode_to_file(settings, extras.symbols, extras.sample_rate, progress)
-    report["notes"] += notes
+        report = precode_to_file(settings, extras.symbols, extras.sample_rate, progress, idle)
     if as_json:
         print_json(report)
         return

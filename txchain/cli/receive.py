@@ -6,18 +6,23 @@ import click
 from rich.console import Console
 from rich.table import Table
 
-from txchain.cli.flags import flags_of
-from txchain.cli.halves import own_values, tolerating
+from rxchain.support import specs
+from txchain.channels.options import ChannelOptions
+from txchain.cli.flags import flags_of, own_values, tolerating
 from txchain.cli.terminal import console, print_json, progress_bar
 from txchain.errors import TxchainError
+from txchain.files.recording_options import RecordingOptions
 from txchain.link.settings import Settings
 
-_FORMAT = ("modulation", "block", "output")
-_AIR = ("antennas", "users", "seed", "variable", "axes", "pick_users", "pick_antennas", "missing")
-_IMPAIRMENTS = ("oscillator", "propagation")
+_FORMAT = ("modulation", "waveform", "code", "block", "output", "workers")
+_MEDIUM = (
+    *specs.options_of(ChannelOptions).keys() - {"channel", "channel_error", "variable"},
+    "oscillator",
+    "propagation",
+)
 # `precode` has applied the DACs and amplifiers already.
 _HARDWARE = ("dac", "amplifier", "sample_rate")
-_TRANSMITTER = ("precoder", "vectors", "coherence", "channel_error", "csi", "workers", *_HARDWARE)
+_TRANSMITTER = ("precoder", "vectors", "coherence", "channel_error", "csi", "stages", "gmi", *_HARDWARE)
 
 
 @click.command()
@@ -25,15 +30,13 @@ _TRANSMITTER = ("precoder", "vectors", "coherence", "channel_error", "csi", "wor
 @click.option(
     "--input", metavar="FILE", multiple=True, help="A SigMF, raw or array recording; may be repeated."
 )
-@click.option(
-    "--datatype", metavar="NAME", help="Of raw samples, as SigMF names it: cf32_le, ci16_le, cu8, ..."
-)
+@flags_of(RecordingOptions)
 @flags_of(Settings, only=_FORMAT)
 @click.option("--pulse", metavar="SPEC", help="The transmitter's: rect, or rrc:rolloff=0.25 [rect].")
 @click.option("--gain", metavar="NAME", help="How the scale is found: blind, or l1 (the paper's) [blind].")
 @click.option("--channel", metavar="SPEC", help="Pass the antennas' recording through this channel first.")
 @click.option("--snr", metavar="DB", help="After that channel: 1 / noise variance, in dB [no noise].")
-@flags_of(Settings, only=_AIR + _IMPAIRMENTS)
+@flags_of(Settings, only=_MEDIUM)
 @tolerating(_TRANSMITTER)
 @click.option("--json", is_flag=True, help="Print one JSON object in place of the summary.")
 def receive(config: str | None, **flags: Any) -> None:
@@ -49,18 +52,20 @@ def receive(config: str | None, **flags: Any) -> None:
       txchain receive --input user0.cf32 --input user1.cf32 --pulse rrc --output photo.jpg
       txchain receive --input tx.sigmf-meta --channel H.npy --snr 15 --output photo.jpg
     """
-    values, notes = own_values(config, flags, _TRANSMITTER)
-    as_json, datatype = values.pop("json", False), values.pop("datatype", None)
+    values, idle = own_values(config, flags, _TRANSMITTER)
+    as_json = values.pop("json", False)
+    # With a channel, --variable has always named the array in its file.
+    own = [key for key in specs.options_of(RecordingOptions) if key != "variable" or "channel" not in values]
+    reading = {key: values.pop(key) for key in own if key in values}
     inputs = values.pop("input", ())
     if as_json and values.get("output") == "-":
         raise ValueError("--json and --output - would both write to standard output; give --output a file")
 
-    from txchain.link.receiving import receive_recordings
+    from txchain.link.from_file import receive_recordings
 
     paths = list(map(str, inputs if isinstance(inputs, list | tuple) else [inputs]))
     with progress_bar("Receiving") as progress:
-        report = receive_recordings(paths, values, datatype and str(datatype), progress)
-    report["notes"] += notes
+        report = receive_recordings(paths, values, reading, progress, idle)
     if as_json:
         print_json(report)
     else:

@@ -38,10 +38,15 @@ def run(config: str | None, **flags: Any) -> None:
     if plot is not None:
         check_plot_path(plot)
 
-    from txchain.link.running import run_link
+    from txchain.link.outputs import check_outputs
+    from txchain.link.running import Interrupted, run_link
 
-    with progress_bar("Sending") as progress:
-        report = run_link(settings, progress)
+    check_outputs(settings, written={"plot": plot})
+    try:
+        with progress_bar("Sending") as progress:
+            report = run_link(settings, progress)
+    except Interrupted as interruption:
+        report = interruption.report
     try:
         if as_json:
             print_json(report.as_dict())

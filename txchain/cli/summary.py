@@ -14,7 +14,11 @@ def print_summary(out: Console, report: dict[str, Any], groups: list[str], user_
     table.add_column(style="bold", no_wrap=True)
     table.add_column(overflow="fold")
     size = f"{report['antennas']} antennas x {report['users']} users"
-    table.add_row("Link", f"{size}, {report['modulation']}, {report['precoder']}, {report['radio']}")
+    table.add_row("Link", f"{size}, {report['modulation']}, {report['precoder']}")
+    table.add_row("Waveform", report["waveform"])
+    if report["code"]:
+        table.add_row("Code", report["code"])
+    table.add_row("Medium", report["medium"] + f" ({report['radio']})" * (report["radio"] != "loopback"))
     table.add_row("Receiver", f"{report['receiver']}, blocks of {report['block']}")
     if report["snr_db"] is not None:
         table.add_row("SNR", f"{report['snr_db']:g} dB ({report['snr_definition']})")
@@ -22,6 +26,19 @@ def print_summary(out: Console, report: dict[str, Any], groups: list[str], user_
         table.add_row(_words(name).capitalize(), _listed(report[name], "; "))
     if report["bits"]:
         table.add_row("BER", _rate(report, "ber", f"{report['bit_errors']:,} of {report['bits']:,} bits"))
+        if "bler" in report:
+            table.add_row(
+                "BLER", _rate(report, "bler", "{block_errors:,} of {blocks:,} code words".format(**report))
+            )
+            table.add_row("Raw BER", _rate(report, "raw_ber", "before decoding"))
+            table.add_row("Goodput", f"{report['goodput']:.3f} intact payload bits per user and symbol time")
+        if "gmi" in report:
+            table.add_row(
+                "GMI",
+                "{:.3f} bits per symbol  (95% interval {:.3f} to {:.3f})".format(
+                    report["gmi"], *report["gmi_interval"]
+                ),
+            )
         table.add_row(
             "SER", _rate(report, "ser", f"{report['symbol_errors']:,} of {report['symbols']:,} symbols")
         )

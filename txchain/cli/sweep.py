@@ -40,7 +40,7 @@ def sweep(config: str | None, **flags: Any) -> None:
     from txchain.experiments.sweeps.folder import default_folder
     from txchain.experiments.sweeps.plan import plan_sweep
     from txchain.experiments.sweeps.running import run_sweep
-    from txchain.link.advice import scale_advice
+    from txchain.link.diagnostics import scale_advice
 
     values = merged(config, flags)
     as_json = values.pop("json", False)

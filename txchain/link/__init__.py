@@ -1,1 +1,1 @@
-"""The streaming pipeline, sounding and the over-the-air procedure."""
+"""The link: source -> transmitter -> medium -> receivers -> results. `engine` is its one loop."""

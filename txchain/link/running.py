@@ -1,65 +1,144 @@
-"""One link from start to finish, on whichever path its settings need."""
+"""The link's front door: `run` folds its results into a report, and `stream` hands them over."""
 
-from contextlib import closing
+from collections.abc import Callable, Generator, Iterator
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
+from pathlib import Path
 from time import perf_counter
-from typing import Any
+from typing import TYPE_CHECKING, Any, Unpack
 
-from rxchain.metrics.error_rates import ErrorRates
-from txchain.files.atomic import check_writable
-from txchain.files.payloads import bit_writer
-from txchain.link.advice import channel_advice, info_advice, scale_advice
-from txchain.link.pipeline import Link
-from txchain.link.report import Progress, Report
-from txchain.link.settings import Settings
+import numpy as np
+
+from rxchain.support.arrays import Bits
+from txchain.errors import TxchainError
+from txchain.link.build import build_link
+from txchain.link.engine import Link
+from txchain.link.keywords import LinkKeywords, documented
+from txchain.link.outputs import PayloadFile, check_outputs, payload_file
+from txchain.link.report import Report
+from txchain.link.results import Block
+from txchain.link.settings import Settings, trusted
+from txchain.link.tally import Tally
+from txchain.threads import one_blas_thread
+
+if TYPE_CHECKING:
+    from txchain.radios.calibration.aligned_radio import AlignedRadio
+
+Progress = Callable[[int, int | None], None]  # the bits done, and their total if it is known
 
 
-def run(**settings: Any) -> Report:
-    """Run one link. The keywords are the flags of `txchain run`; `channel` may also be an array.
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C, with the `report` of what had been counted."""
 
-    >>> run(precoder="zf", antennas=16, users=2, vectors=256, snr=20).ber
-    0.0
+    def __init__(self, report: Report) -> None:
+        super().__init__()
+        self.report = report
+
+
+@documented(Settings)
+def run(*, plot: str | Path | None = None, **settings: Unpack[LinkKeywords]) -> Report:
+    """Run one link, and draw the received constellation in the file `plot` if that is given.
+
+    The keywords are the flags of `txchain run`. Wherever a name goes, so does an object or a class, and
+    `channel` may be an array.
+
+    >>> run(precoder="zf", antennas=16, users=2, vectors=256, snr=20)
+    <Report 16x2 qpsk, zf at 20 dB: BER 0 over 1,024 bits>
     """
-    return run_link(Settings.of(**settings))
+    checked = Settings.of(**trusted(settings))
+    if plot is None:
+        return run_link(checked)
+    from txchain.plots.constellation import plot_run
+    from txchain.plots.style import check_plot_path
+
+    check_plot_path(plot)
+    check_outputs(checked, written={"plot": plot})
+    plot_run(report := run_link(checked), plot)
+    return report
+
+
+@documented(Settings, without=("output",))
+def stream(**settings: Unpack[LinkKeywords]) -> Generator[Block, None, None]:
+    """Iterate over a link's blocks or frames. The keywords are the flags of `txchain run`.
+
+    Radios stay open until the iteration ends, so close a stream that you leave early.
+
+    >>> blocks = stream(precoder="zf", antennas=16, users=2, vectors=256, snr=20)
+    >>> [bool((block.received_bits == block.sent_bits).all()) for block in blocks]
+    [True, True]
+    """
+    checked = Settings.of(**trusted(settings))
+    if checked.output is not None:
+        raise ValueError("stream hands over each block's received_bits; for an output file, call run")
+    check_outputs(checked)
+    return _unthrottled(build_link(checked))
+
+
+@documented(Settings, without=("radio",))
+@contextmanager
+def open_radio(radio: str | Path, **settings: Any) -> Iterator["AlignedRadio"]:
+    """An aligned and sounded radio for signals of your own. The keywords are the flags of `txchain run`.
+
+    `precoder` and `pulse` say which phases and pulse the probes use, and how far the level is backed off.
+    """
+    from txchain.link.media.testbed import Radios
+
+    check_outputs(checked := Settings.of(**trusted({"radio": radio, **settings})))
+    link = build_link(checked)
+    if not isinstance(link.medium, Radios):
+        raise ValueError(f"open_radio takes virtual-iio, a description or a recording; got {radio!r}")
+    with link.medium.open(link.precoder.phases) as opened:
+        yield opened
 
 
 def run_link(settings: Settings, progress: Progress = lambda done, total: None) -> Report:
-    if settings.output not in (None, "-"):
-        check_writable(str(settings.output))
-    start = perf_counter()
-    if settings.radio != "loopback":
-        from txchain.link.air import run_on_air
+    """If the radios fail on the way, the report holds the results so far, and `failure`."""
+    check_outputs(settings)
+    link = build_link(settings)
+    tally, failure, start = Tally(link), None, perf_counter()
+    try:
+        with one_blas_thread, ExitStack() as stack:
+            output = None if settings.output is None else stack.enter_context(payload_file(settings.output))
+            link.medium.warm_up(link.transmitter)
+            start, unwritten = perf_counter(), np.empty(0, np.uint8)
+            try:
+                with closing(link.blocks()) as blocks:
+                    for block in blocks:
+                        tally.add(block)
+                        if output:
+                            unwritten = _write(output, np.concatenate([unwritten, block.received_bits]))
+                        progress(tally.bits, link.source.total)
+            except TxchainError as error:
+                if not tally.bits:
+                    raise
+                failure = f"{error}. The results and any output cover the first {tally.bits:,} bits."
+            report = tally.report(perf_counter() - start, failure)
+            if output:
+                output.file.write(np.packbits(unwritten).tobytes())
+                output.flawed = report.failure is not None
+    except KeyboardInterrupt as interruption:
+        if not tally.bits:
+            raise
+        failure = f"interrupted; the results cover the first {tally.bits:,} bits"
+        raise Interrupted(tally.report(perf_counter() - start, failure)) from interruption
+    return replace(report, notes=[*output.notes, *report.notes]) if output else report
 
-        report = run_on_air(settings, progress)
-    elif settings.framed:
-        from txchain.link.framed import run_framed
 
-        report = run_framed(settings, progress)
-    else:
-        report = _run_symbols(settings, progress)
-    report.seconds = report.seconds or perf_counter() - start
-    report.notes += scale_advice(report.precoder, settings.gain) + info_advice(report.mean_per_vector)
-    if "condition_number" in report.figures.get("channel", {}):
-        report.notes += channel_advice(report.figures["channel"], report.rates.users, report.antennas)
-    return report
+def _write(output: PayloadFile, bits: Bits) -> Bits:
+    """Write the whole bytes, and return the rest."""
+    whole = bits.size // 8 * 8
+    output.file.write(np.packbits(bits[:whole]).tobytes())
+    return bits[whole:]
 
 
-def _run_symbols(settings: Settings, progress: Progress) -> Report:
-    link = Link(settings)
-    settings = replace(settings, block=link.source.block)  # a short run is one short block
-    report = Report(settings, link.precoder, link.channels.antennas, ErrorRates(link.channels.users))
-    link.warm_up()
-    start, done, channel = perf_counter(), 0, 0
-    with bit_writer(settings.output) as write, closing(link.blocks()) as blocks:
-        for block in blocks:
-            channel = block.piece.index // settings.coherence
-            report.rates.add_counts(block.counts, batch=channel)
-            report.add_precoding(block.precoded, block.seconds)
-            report.add_points(block.symbols, block.found.equalized)
-            if settings.output is not None:
-                write(block.received_bits)
-            done += block.piece.length
-            progress(done, link.source.total_bits)
-    report.seconds = perf_counter() - start
-    report.figures["channel"] = link.channels.describe(channel + 1)
-    return report
+def _unthrottled(link: Link) -> Generator[Block, None, None]:
+    """BLAS is held to one thread while the link works, but not while the caller does."""
+    with one_blas_thread:
+        link.medium.warm_up(link.transmitter)
+    with closing(link.blocks()) as blocks:
+        while True:
+            with one_blas_thread:
+                block = next(blocks, None)
+            if block is None:
+                return
+            yield block

@@ -1,17 +1,19 @@
 """The plot of one run: the received constellation in its decision regions, and any spectrum."""
 
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.axes import Axes
 
 from rxchain.constellations import Constellation, Qam
-from txchain.link.report import Report
-from txchain.link.settings import RECEIVERS
 from txchain.plots.style import figure, literal
 
+if TYPE_CHECKING:
+    from txchain.link.report import Report
 
-def plot_run(report: Report, path: str | Path) -> None:
+
+def plot_run(report: "Report", path: str | Path) -> None:
     panels = 1 if report.spectrum is None else 2
     with figure(path, size=(5.4 * panels, 5.8)) as drawing:
         drawing.suptitle(literal(_title(report)), fontsize=10)
@@ -23,17 +25,17 @@ def plot_run(report: Report, path: str | Path) -> None:
             axes.set_ylim(bottom=max(axes.get_ylim()[0], report.spectrum[1].max() - 90))
 
 
-def _title(report: Report) -> str:
-    settings, snr = report.settings, report.as_dict()["snr_db"]
+def _title(report: "Report") -> str:
+    figures, snr = report.as_dict(), report.snr_db
     size = f"{report.antennas} antennas x {report.rates.users} users"
     noise = "" if snr is None else f"SNR = 1 / noise variance = {snr:g} dB, "
     return (
-        f"{settings.precoder}, {report.precoder.constellation.name}, {size}\n"
-        f"{noise}{RECEIVERS[settings.gain]}, BER {report.ber:.2g}"
+        f"{figures['precoder']}, {report.precoder.constellation.name}, {size}\n"
+        f"{noise}{figures['receiver']}, BER {report.ber:.2g}"
     )
 
 
-def _draw_points(axes: Axes, report: Report) -> None:
+def _draw_points(axes: Axes, report: "Report") -> None:
     alphabet = report.precoder.constellation
     reach = 1.35 * abs(alphabet.points.real).max()
     if report.points:

@@ -5,6 +5,7 @@ or an unusual channel falls on all of them alike.
 """
 
 import itertools
+import math
 import platform
 import time
 from array import array
@@ -18,14 +19,19 @@ import numpy as np
 from numba.core import event
 
 from rxchain.support.arrays import Complex, Real
+from txchain import plugins
 from txchain.experiments.latency.highs_reference import highs_seconds
 from txchain.experiments.latency.options import LatencyOptions
-from txchain.link.pipeline import Link
+from txchain.link.build import build_link
+from txchain.link.engine import Link
+from txchain.link.media.base import Modelled
+from txchain.link.media.files import Unsent
 from txchain.link.settings import Settings
-from txchain.link.source import Piece, random_bits
+from txchain.link.source import Chunk
+from txchain.multipath import taps_of
 from txchain.precoders.base import FINITE_PHASES
 from txchain.seeds import generator
-from txchain.threads import blas
+from txchain.threads import one_blas_thread
 
 STAGES = {
     "setup": "set-up for a channel",
@@ -109,24 +115,29 @@ class Latency:
 
 def measure_latency(
     settings: Settings,
-    precoders: Sequence[str],
+    precoders: Sequence[Any],
     options: LatencyOptions,
     progress: Callable[[float, float], None] = lambda done, total: None,
 ) -> Latency:
     """Time each precoder on the link that `settings` describe."""
-    links = [Link(replace(settings, precoder=spec)) for spec in precoders]
+    links = [
+        build_link(replace(settings, precoder=spec, vectors=math.inf), Unsent, framed=False)
+        for spec in precoders
+    ]
     clock = time.perf_counter if options.clock == "wall" else time.thread_time
-    block, channels = settings.block, links[0].channels
+    block, first = settings.block, links[0]
     highs: dict[int, Timing] = {}
     results = []
     for link, spec in zip(links, precoders, strict=True):
         phases = _highs_phases(link)
-        fits = channels.users * channels.antennas * phases // 4 <= _HIGHS_ENTRIES
+        fits = first.users * first.antennas * phases // 4 <= _HIGHS_ENTRIES
         timings = Timing(0), Timing(1), Timing(block, shown_per_vector=True), Timing(block)
         reference = highs.setdefault(phases, Timing(1)) if fits else None
-        results.append(PrecoderLatency(spec, dict(zip(STAGES, timings, strict=True)), reference))
+        results.append(
+            PrecoderLatency(plugins.label(spec), dict(zip(STAGES, timings, strict=True)), reference)
+        )
     compiler = _Compiler()
-    with blas().limit(limits=1), event.install_listener("numba:compiler_lock", compiler):
+    with one_blas_thread, event.install_listener("numba:compiler_lock", compiler):
         for done, (turn, index) in enumerate(itertools.product(range(_ROUNDS), range(len(links)))):
             progress(done, _ROUNDS * len(links))
             before = compiler.seconds
@@ -134,7 +145,7 @@ def measure_latency(
                 links[index], results[index], turn, options.seconds * (turn + 1) / _ROUNDS, clock, compiler
             )
             results[index].compile_seconds += compiler.seconds - before
-    return Latency(channels.antennas, channels.users, links[0].alphabet.name, block, options, results)
+    return Latency(first.antennas, first.users, first.precoder.constellation.name, block, options, results)
 
 
 class _Compiler(event.Listener):
@@ -158,21 +169,23 @@ def _round(
     link: Link, result: PrecoderLatency, turn: int, budget: float, clock: Clock, compiler: _Compiler
 ) -> None:
     """Measure on channel `turn`, until each measurement has had its budget."""
-    settings, users = link.settings, link.channels.users
-    H = link.channels.true(turn)
+    assert isinstance(link.medium, Modelled)
+    settings, users, csi = link.settings, link.users, link.medium.draw(turn)
+    H = csi.true
     count = -(-_DISTINCT_VECTORS // settings.block)
     blocks = generator(settings.seed, "latency", turn).choice(
-        link.alphabet.points, (count, settings.block, users)
+        link.precoder.constellation.points, (count, settings.block, users)
     )
     vectors = blocks.reshape(-1, users)[:_DISTINCT_VECTORS]
-    size = link.source.block_bits
-    pieces = [Piece(turn, size, random_bits(settings.seed, turn * count + i, size)) for i in range(count)]
+    size = link.source.size
+    bits = (Chunk(turn * count + i, size).filled(settings.seed, size) for i in range(count))
+    chunks = [Chunk(turn, size, bits=payload, is_payload=True) for payload in bits]
     prepare = partial(link.precoder.prepare, noise_var=settings.noise_var)
     work: dict[str, tuple[Callable[[], Callable[[Any], Any]], Any]] = {
         "setup": (lambda: prepare, [H]),
         "single": (lambda: prepare(H), list(vectors)),
         "block": (lambda: prepare(H), list(blocks)),
-        "transmitter": (lambda: link.transmit, pieces),
+        "transmitter": (lambda: partial(link.transmitter.send, csi=csi), chunks),
     }
     for name, (make, inputs) in work.items():
         timing = result.stages[name]
@@ -188,7 +201,7 @@ def _round(
                     break
             timing.spent += elapsed
     if result.highs is not None:
-        _time_highs(link, H, vectors, result.highs, budget, clock)
+        _time_highs(link, taps_of(H)[0], vectors, result.highs, budget, clock)
 
 
 def _durations(
@@ -212,7 +225,9 @@ def _time_highs(
         if timing.spent >= budget:
             return
         start = time.perf_counter()
-        timing.seconds.extend(highs_seconds(H, vectors[first : first + batch], link.alphabet, phases, clock))
+        timing.seconds.extend(
+            highs_seconds(H, vectors[first : first + batch], link.precoder.constellation, phases, clock)
+        )
         timing.spent += time.perf_counter() - start
 
 

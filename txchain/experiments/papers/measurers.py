@@ -18,11 +18,12 @@ from txchain.experiments.papers.statistics import Trial
 from txchain.experiments.sweeps.folder import default_folder
 from txchain.experiments.sweeps.plan import plan_sweep
 from txchain.experiments.sweeps.running import run_sweep
-from txchain.link.pipeline import Link
+from txchain.link.build import build_link
+from txchain.link.media.files import Unsent
 from txchain.link.settings import Settings
+from txchain.multipath import taps_of
 from txchain.plots.style import SNR_LABEL
-from txchain.seeds import generator
-from txchain.threads import ordered_map
+from txchain.threads import one_blas_thread
 
 _PSK_RECEIVER = "blind receiver (PSK needs no scale)"
 
@@ -61,18 +62,12 @@ class Job:
 
     def trials(self, x: float = 0, place: int = 0) -> Iterator[Trial]:
         """One precoded block on each channel."""
-        settings = Settings.of(**self.at(x))
-        link = Link(settings)
-
-        def trial(index: int) -> Trial:
-            H, shape = link.channels.true(index), (settings.block, link.channels.users)
-            symbols = generator(settings.seed, "symbols", index).choice(link.alphabet.points, shape)
-            bound = link.precoder.prepare(H, settings.noise_var)
-            return Trial(H, symbols, link.precoder, bound, bound(symbols))
-
-        for done, one in enumerate(ordered_map(trial, range(self.channels), settings.workers)):
-            self.progress((place + done / self.channels) / max(len(self.axis.values), 1))
-            yield one
+        link = build_link(Settings.of(**self.at(x)), Unsent)
+        with one_blas_thread:
+            for reception in link.receptions():
+                (sent,) = reception.sent
+                self.progress((place + sent.chunk.index / self.channels) / max(len(self.axis.values), 1))
+                yield Trial(taps_of(sent.H)[0], sent.symbols, sent.bound.precoder, sent.bound, sent.precoded)
 
 
 @dataclass(frozen=True)

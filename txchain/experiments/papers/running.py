@@ -4,10 +4,10 @@ import json
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+from txchain import __version__
 from txchain.experiments.papers.claims import Row
 from txchain.experiments.papers.figures import Curve, Figure
 from txchain.experiments.papers.measurers import Job, Scatter
@@ -109,7 +109,7 @@ def save(outcome: Outcome, folder: Path) -> None:
             for row in outcome.curves[curve.key]
         ]
     write_csv(folder / f"{figure.name}.csv", rows)
-    state = {"format_version": VERSION, "txchain": version("txchain"), **outcome.summary()}
+    state = {"format_version": VERSION, "txchain": __version__, **outcome.summary()}
     # Estimates may be infinite, which JSON cannot hold.
     state["claims"] = [{k: v for k, v in claim.items() if k != "estimates"} for claim in outcome.claims]
     with replacing(folder / f"{figure.name}.json") as draft:

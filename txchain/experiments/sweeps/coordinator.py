@@ -34,7 +34,8 @@ class _Job:
         self.under_way += 1
         settings = replace(self.curve.settings, channel=self.curve.settings.channel.part(first, count))
         snrs = tuple(snr for snr, point in self.points.items() if not point.done)
-        return Task(settings, self.curve.averaged, snrs, first, count)
+        resend = self.curve.precoder.uses_noise or settings.csi == "sounded"
+        return Task(settings, self.curve.averaged, snrs, first, count, resend)
 
     def take(self, task: Task, counts: Counts, seconds: float) -> None:
         self.under_way -= 1

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from rxchain.support import specs
+from txchain import __version__
 from txchain.experiments.sweeps.plan import Plan
 from txchain.experiments.sweeps.tally import Point
 from txchain.files.atomic import make_folder, replacing
@@ -36,8 +37,8 @@ class Folder:
     def __init__(self, path: Path, plan: Plan) -> None:
         self.path, self._configuration = path, _plain(plan.configuration)
         self.points = [[Point() for _ in plan.snrs] for _ in plan.curves]
-        ours = {"python": platform.python_version()}
-        ours |= {name: version(name) for name in ("txchain", "numpy", "scipy", "numba", "highspy")}
+        ours = {"python": platform.python_version(), "txchain": __version__}
+        ours |= {name: version(name) for name in ("numpy", "scipy", "numba", "highspy")}
         self._versions = [ours]
         if (path / _STATE).exists():
             self._resume()
@@ -123,7 +124,7 @@ def _plain(configuration: dict[str, Any]) -> dict[str, Any]:
 def _essence(configuration: dict[str, Any]) -> dict[str, Any]:
     """What must match. Defaults are left out, so that a later release can add settings; so is the path of
     a channel file, whose content is what counts. The order of `vary` sets the order of the curves."""
-    defaults = {name: field.default for name, field in specs.options_of(Settings).items()}
+    defaults = _plain({name: field.default for name, field in specs.options_of(Settings).items()})
     essence = {key: value for key, value in configuration.items() if value != defaults.get(key)}
     if "channel_sha256" in essence:
         essence.pop("channel", None)

@@ -1,6 +1,5 @@
 """From a user's request to the curves that must be measured."""
 
-import hashlib
 import itertools
 import math
 from collections.abc import Mapping
@@ -9,22 +8,18 @@ from typing import Any
 
 from rxchain.support import specs
 from rxchain.support.names import unknown_name
+from txchain import plugins
+from txchain.channels.options import ChannelOptions
 from txchain.channels.sequence import Channels, channels_for
 from txchain.experiments.sweeps.options import DEFAULT_SNR, DEFAULT_VECTORS, NOT_SWEPT, SweepOptions
 from txchain.experiments.sweeps.ranges import MAX_POINTS, values_of
-from txchain.link.framing import frame_format
-from txchain.link.pipeline import Link
-from txchain.link.settings import Settings
+from txchain.link.build import build_link
+from txchain.link.settings import SLOTS, Settings
 from txchain.precoders.base import Precoder
-from txchain.seeds import generator
 
 _LISTABLE = ("antennas", "users", "block", "coherence", "channel_error", "modulation", "gain")
-_SPECS = ("precoder", "channel", "dac", "amplifier", "pulse", "oscillator", "propagation")
+_SPECS = tuple(slot for slot in SLOTS if slot not in NOT_SWEPT)
 _FIXED = (*NOT_SWEPT, "precoder", "snr", "workers")
-_CHANNEL_SETTINGS = (
-    *("channel", "variable", "axes", "missing", "pick_users", "pick_antennas"),
-    *("users", "antennas", "seed", "channel_error"),
-)
 
 
 @dataclass(frozen=True)
@@ -62,29 +57,32 @@ def plan_sweep(request: Mapping[str, Any]) -> Plan:
             raise unknown_name("sweep option", key, known)
     options = specs.build(SweepOptions, {key: values.pop(key) for key in own if key in values}, "sweep")
     given = values.pop("precoder", Settings.precoder)
-    precoders = _distinct("precoder", list(given) if isinstance(given, list | tuple) else [given])
+    precoders = list(given) if isinstance(given, list | tuple) else [given]
+    labels = _distinct("precoder", [plugins.label(precoder) for precoder in precoders])
     snrs = _distinct(
         "snr", [Settings.of(snr=snr).snr for snr in values_of("snr", values.pop("snr", DEFAULT_SNR), "dB")]
     )
     vary = _axes(values)
     if math.prod(map(len, vary.values())) * len(precoders) > MAX_POINTS:
         raise ValueError(f"a sweep may have at most {MAX_POINTS} curves")
-    values.setdefault("vectors", DEFAULT_VECTORS)
+    if Settings.of(vectors=values.setdefault("vectors", DEFAULT_VECTORS)).vectors == math.inf:
+        raise ValueError("a sweep needs a finite number of vectors, at which its points stop")
 
     loaded: dict[str, Channels] = {}
     curves = [
-        _curve(label, dict(zip(vary, choice, strict=True)), values, options, loaded)
-        for label in precoders
+        _curve(precoder, dict(zip(vary, choice, strict=True)), values, options, loaded)
+        for precoder in precoders
         for choice in itertools.product(*vary.values())
     ]
     base = Settings.of(**values)
     configuration = {name: getattr(base, name) for name in specs.options_of(Settings) if name not in _FIXED}
-    configuration |= {"precoder": precoders, "snr": snrs, "vary": vary}
+    configuration |= {"precoder": labels, "snr": snrs, "vary": vary}
     configuration |= {"precision": options.precision, "noise": options.noise}
-    stored = [channels.stored for channels in loaded.values() if channels.stored is not None]
-    if stored:
+    configuration |= {name: base.label(name) for name in SLOTS[1:] if configuration.get(name) is not None}
+    configuration["stages"] = [*map(plugins.label, base.stages)]
+    if digests := [digest for channels in loaded.values() if (digest := channels.digest())]:
         configuration["channel"] = curves[0].settings.channel.name
-        configuration["channel_sha256"] = [hashlib.sha256(array.data).hexdigest() for array in stored]
+        configuration["channel_sha256"] = digests
     return Plan(curves, snrs, options, base.workers, configuration)
 
 
@@ -123,44 +121,41 @@ def _axes(values: dict[str, Any]) -> dict[str, list[Any]]:
 
 
 def _curve(
-    label: str,
+    given: Any,
     varied: dict[str, Any],
     values: dict[str, Any],
     options: SweepOptions,
     loaded: dict[str, Channels],
 ) -> Curve:
-    values = {**values, "precoder": label}
+    values, label = {**values, "precoder": given}, plugins.label(given)
     for name, value in varied.items():
         owner, _, key = name.rpartition(".")
         if name in specs.options_of(Settings):
             values[name] = value
         elif (owner := owner or "precoder") in _SPECS:
-            if owner == "precoder" and key in specs.parse(label)[1]:  # its curve would carry a false name
+            if owner == "precoder" and key in plugins.given_options(given):
                 raise ValueError(f"{key} is varied, so the precoder {label} must not set it")
-            values[owner] = specs.with_option(values.get(owner, getattr(Settings, owner)) or "", key, value)
+            values[owner] = plugins.with_option(values.get(owner, getattr(Settings, owner)) or "", key, value)
         else:
             raise unknown_name("setting to vary", owner, _SPECS)
     settings = Settings.of(**values)
-    same_channels = repr([getattr(settings, name) for name in _CHANNEL_SETTINGS])
+    same_channels = repr([getattr(settings, name) for name in specs.options_of(ChannelOptions)])
     if same_channels not in loaded:
-        loaded[same_channels] = _shuffled(channels_for(settings))
+        loaded[same_channels] = channels_for(settings).shuffled()
     settings = replace(settings, channel=loaded[same_channels], workers=1)
+    link = build_link(settings)
+    settings = link.settings
     if settings.framed:  # a channel lasts for whole frames
-        blocks = frame_format(settings).data_vectors // settings.block
+        blocks = link.framing.vectors // settings.block
         settings = replace(settings, coherence=math.ceil(settings.coherence / blocks) * blocks)
-    precoder = Link(settings).precoder
+    precoder = link.precoder
     scale_is_known = settings.gain == "known" or not precoder.constellation.is_qam
     return Curve(
         label,
         varied,
         settings,
         precoder,
-        options.noise == "averaged" and scale_is_known and not settings.framed,
+        options.noise == "averaged"
+        and scale_is_known
+        and not (settings.framed or settings.code or settings.gmi),
     )
-
-
-def _shuffled(channels: Channels) -> Channels:
-    """A point that stops early must not have seen only the start of a file."""
-    if channels.stored is None:
-        return channels
-    return replace(channels, stored=generator(channels.seed, "channel order").permutation(channels.stored))

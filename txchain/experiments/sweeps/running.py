@@ -4,18 +4,29 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
 from time import monotonic
-from typing import Any
+from typing import Any, Literal, Unpack
 
 from txchain.experiments.sweeps import workers
 from txchain.experiments.sweeps.coordinator import coordinate
 from txchain.experiments.sweeps.folder import opened
+from txchain.experiments.sweeps.options import DEFAULT_SNR, DEFAULT_VECTORS, NOT_SWEPT, SweepOptions
 from txchain.experiments.sweeps.plan import Plan, plan_sweep
 from txchain.experiments.sweeps.tally import Point
+from txchain.link.keywords import File, SharedKeywords, documented
+from txchain.link.settings import Settings, trusted
 
 _SAVE_SECONDS = 1.0
 
 
-def sweep(**settings: Any) -> list[dict[str, Any]]:
+class SweepKeywords(SharedKeywords, total=False):
+    precision: float
+    noise: Literal["averaged", "drawn"]
+    out: File | None
+    scheduler: str | None
+
+
+@documented(Settings, SweepOptions, without=NOT_SWEPT, snr=DEFAULT_SNR, vectors=DEFAULT_VECTORS)
+def sweep(*, vary: Any = None, **settings: Unpack[SweepKeywords]) -> list[dict[str, Any]]:
     """Measure error-rate curves, and return the rows of `results.csv`.
 
     The keywords are the flags of `txchain sweep`. `precoder` and `snr` take lists, and `vary` a dict of
@@ -25,7 +36,7 @@ def sweep(**settings: Any) -> list[dict[str, Any]]:
     >>> [(row["precoder"], row["snr_db"]) for row in rows]
     [('mf', 0.0), ('mf', 4.0), ('zf', 0.0), ('zf', 4.0)]
     """
-    plan = plan_sweep(settings)
+    plan = plan_sweep(trusted({**settings, "vary": vary}))
     return run_sweep(plan, None if plan.options.out is None else Path(plan.options.out))
 
 

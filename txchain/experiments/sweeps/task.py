@@ -4,6 +4,7 @@ A channel's counts depend on the settings and its index alone, so any split of t
 """
 
 from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from time import perf_counter
 
@@ -12,10 +13,12 @@ import numpy as np
 from rxchain.metrics.error_rates import BITS, SYMBOLS
 from rxchain.support.arrays import Real
 from txchain.experiments.sweeps.expected_errors import expected_errors
-from txchain.link.framed import run_framed
-from txchain.link.pipeline import Link
+from txchain.link.build import build_link
+from txchain.link.framing.unframed import Unframed
+from txchain.link.media.files import Unsent
+from txchain.link.media.matrix import carry, noiseless
+from txchain.link.results import Sent
 from txchain.link.settings import Settings
-from txchain.radios.loopback import through
 from txchain.seeds import generator
 
 Counts = dict[str, Real]  # each (channels, SNRs)
@@ -28,67 +31,68 @@ class Task:
     snrs: tuple[float, ...]
     first: int
     count: int
+    resend: bool  # whether the signal depends on the noise, so that each SNR needs its own
 
 
 def perform(task: Task) -> tuple[Counts, float]:
     """The errors, totals and the precoder's `info` for each channel and SNR, and the seconds that it took."""
     start = perf_counter()
     counts: Counts = defaultdict(lambda: np.zeros((task.count, len(task.snrs))))
-    settings = [replace(task.settings, snr=snr) for snr in task.snrs]
-    if task.settings.framed:
-        for point, one in enumerate(settings):
-            _count_frames(task, one, point, counts)
-    elif (link := Link(settings[0])).precoder.uses_noise:
-        for point, one in enumerate(settings):
-            _count_blocks(task, Link(one), {point: one.noise_var}, counts)
-    else:
-        _count_blocks(task, link, {point: one.noise_var for point, one in enumerate(settings)}, counts)
+    at_each_snr = {point: replace(task.settings, snr=snr) for point, snr in enumerate(task.snrs)}
+    count = _count_frames if task.settings.framed else _count_blocks
+    for points in [{point: one} for point, one in at_each_snr.items()] if task.resend else [at_each_snr]:
+        count(task, points, counts)
     return dict(counts), perf_counter() - start
 
 
-def _count_blocks(task: Task, link: Link, noise_vars: dict[int, float], counts: Counts) -> None:
-    """Precode each block once, and receive it at every noise level."""
-    coherence, alphabet, points = link.settings.coherence, link.alphabet, list(noise_vars)
-    link.warm_up(task.first * coherence)
-    for piece in link.source.random_pieces(task.first * coherence, (task.first + task.count) * coherence):
-        row, sent = piece.index // coherence - task.first, link.transmit(piece)
-        symbols = piece.length // alphabet.bits_per_symbol
-        vectors = symbols // link.channels.users
+def _count_blocks(task: Task, points: Mapping[int, Settings], counts: Counts) -> None:
+    """Send each block once, and receive it at every point's noise level."""
+    link = build_link(next(iter(points.values())), Unsent)
+    assert isinstance(link.framing, Unframed)
+    coherence, alphabet = link.settings.coherence, link.precoder.constellation
+    link.medium.warm_up(link.transmitter, task.first * coherence)
+    chunks = link.source.random(task.first * coherence, (task.first + task.count) * coherence)
+    noise_vars = [one.noise_var for one in points.values()]
+    for sent in (sent for reception in link.receptions(chunks) for sent in reception.sent):
         if task.averaged:
-            noiseless, labels = through(sent.H, sent.signal[:vectors]), sent.labels[:vectors]
-            scale = sent.scale[:vectors] if alphabet.is_qam else 1.0
-            errors = np.array(
-                [expected_errors(alphabet, noiseless, labels, scale, var) for var in noise_vars.values()]
+            symbols = sent.chunk.length // alphabet.bits_per_symbol
+            vectors = symbols // link.users
+            clean, labels = (
+                link.precoder.waveform.demodulate(noiseless(sent))[:vectors],
+                sent.labels[:vectors],
             )
+            scale = sent.scale[:vectors] if alphabet.is_qam else 1.0
+            errors = np.array([expected_errors(alphabet, clean, labels, scale, var) for var in noise_vars])
+            totals = np.array([sent.chunk.length, symbols])
         else:
-            found = np.array([link.receive(sent, piece, var).counts for var in noise_vars.values()])
-            errors = found[:, 0, [BITS, SYMBOLS]].sum(axis=2)
-        totals: dict[str, Real | float] = {
-            "bit_errors": errors[:, 0],
-            "bits": piece.length,
-            "symbol_errors": errors[:, 1],
-            "symbols": symbols,
-            "seconds": sent.seconds * vectors / len(sent.labels),
-        }
-        totals |= {f"mean_{name}": values[:vectors].sum() for name, values in sent.precoded.info.items()}
-        for name, total in totals.items():
-            counts[name][row, points] += total
+            heard = carry(sent, noise_vars, link.settings.seed)
+            found = np.array([link.framing.block(sent, samples).counts for samples in heard]).sum(axis=3)
+            errors, totals = found[:, 0, [BITS, SYMBOLS]], found[0, 1, [BITS, SYMBOLS]]
+        _add(counts, (sent.batch - task.first, list(points)), sent, errors.T, totals)
 
 
-def _count_frames(task: Task, settings: Settings, point: int, counts: Counts) -> None:
+def _count_frames(task: Task, points: Mapping[int, Settings], counts: Counts) -> None:
     """Each channel is a short run of its own, with its own hardware spread and offsets."""
-    channels, per_channel = settings.channel, settings.block * settings.coherence
-    for row in range(task.count):
-        index = task.first + row
+    settings = task.settings
+    per_channel = settings.block * settings.coherence
+    for row, index in enumerate(range(task.first, task.first + task.count)):
         seed = int(generator(settings.seed, "trial", index).integers(2**62))
-        one = replace(channels, seed=seed, stored=channels.true(index)[None])
+        channel = replace(settings.channel.only(index), seed=seed)
         vectors = min(per_channel, (settings.vectors or 0) - index * per_channel)
-        report = run_framed(replace(settings, channel=one, seed=seed, vectors=vectors), figures=False)
-        totals: dict[str, float] = {}
-        totals["bit_errors"], totals["bits"] = report.rates.totals(BITS)
-        totals["symbol_errors"], totals["symbols"] = report.rates.totals(SYMBOLS)
-        vectors = int(totals["symbols"]) // channels.users
-        totals["seconds"] = report.latency_us(0.5) * 1e-6 * vectors
-        totals |= {f"mean_{name}": mean * vectors for name, mean in report.mean_per_vector.items()}
-        for name, total in totals.items():
-            counts[name][row, point] = total
+        transmitter = None
+        for point, one in points.items():
+            link = build_link(replace(one, channel=channel, seed=seed, vectors=vectors))
+            transmitter = transmitter or link.transmitter.remembering()
+            for block in replace(link, transmitter=transmitter).blocks():
+                errors, totals = block.counts.sum(axis=2)[:, [BITS, SYMBOLS]]
+                _add(counts, (row, point), block, errors, totals)
+
+
+def _add(counts: Counts, place: tuple[int, int | list[int]], sent: Sent, errors: Real, totals: Real) -> None:
+    """`errors` and `totals` are of bits and of symbols."""
+    vectors = int(totals[1]) // sent.labels.shape[1]
+    figures = {"bit_errors": errors[0], "bits": totals[0], "symbol_errors": errors[1], "symbols": totals[1]}
+    figures["seconds"] = sent.seconds * vectors / len(sent.labels)
+    figures |= {f"mean_{name}": values[:vectors].sum() for name, values in sent.precoded.info.items()}
+    for name, total in figures.items():
+        counts[name][place] += total

@@ -1,16 +1,17 @@
 """Who does the tasks: threads on this machine, or a Dask cluster."""
 
+import pickle
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import lru_cache
-from importlib.metadata import version
 from time import monotonic
 
+from txchain import __version__, plugins
 from txchain.errors import MissingExtra, TxchainError
 from txchain.experiments.sweeps.task import Counts, Task, perform
-from txchain.threads import blas, cores
+from txchain.threads import cores, one_blas_thread
 
 _CONNECT_SECONDS = 10
 _WAIT_FOR_WORKERS_SECONDS = 600
@@ -28,7 +29,7 @@ def threads(count: int | None) -> Iterator[Workers]:
     count = count or cores()
     pool = ThreadPoolExecutor(count, "txchain")
     try:
-        with blas().limit(limits=1):
+        with one_blas_thread:
             yield Workers(lambda task: pool.submit(perform, task), lambda: count + 1, task_seconds=0.25)
     finally:
         pool.shutdown(wait=False, cancel_futures=True)
@@ -60,10 +61,10 @@ def cluster(address: str) -> Iterator[Workers]:
             )
         return 2 * count
 
-    executor, ours = client.get_executor(pure=False), version("txchain")
+    executor = client.get_executor(pure=False)
     try:
         yield Workers(
-            lambda task: executor.submit(_perform_remotely, task, ours),
+            lambda task: executor.submit(_perform_remotely, _packed(task), __version__),
             lambda: slots_at(int(monotonic())),
             1.0,
         )
@@ -78,8 +79,25 @@ def cluster(address: str) -> Iterator[Workers]:
         client.close(timeout=_CONNECT_SECONDS)
 
 
-def _perform_remotely(task: Task, expected: str) -> tuple[Counts, float]:
-    if version("txchain") != expected:
-        raise TxchainError(f"a worker has txchain {version('txchain')}, and this machine {expected}; use one")
-    blas().limit(limits=1)
-    return perform(task)
+def _packed(task: Task) -> bytes:
+    """A user's own classes travel with their code, since the workers cannot import them."""
+    import cloudpickle
+
+    already = cloudpickle.list_registry_pickle_by_value()
+    modules = [
+        one for one in plugins.uninstalled_modules(task.settings.objects) if one.__name__ not in already
+    ]
+    for module in modules:
+        cloudpickle.register_pickle_by_value(module)
+    try:
+        return cloudpickle.dumps(task)
+    finally:
+        for module in modules:
+            cloudpickle.unregister_pickle_by_value(module)
+
+
+def _perform_remotely(task: bytes, expected: str) -> tuple[Counts, float]:
+    if __version__ != expected:
+        raise TxchainError(f"a worker has txchain {__version__}, and this machine {expected}; use one")
+    with one_blas_thread:
+        return perform(pickle.loads(task))

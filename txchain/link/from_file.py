@@ -1,40 +1,44 @@
-"""The second half of a link: from recordings of what users heard to the payload, and what is missing."""
+"""`txchain receive`: the link from recordings of what users heard to the payload, and what is missing."""
 
 import os
 import shutil
-import sys
 import tempfile
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, BinaryIO
+from typing import Any
 
 from rxchain.packets.reassembly import Reassembly
-from rxchain.receiver import Frame, Receiver
+from rxchain.receiver import Frame
 from rxchain.waveforms.frames import FrameFormat
-from txchain.files.atomic import check_writable, replacing
+from rxchain.waveforms.modulation import waveform_from
+from txchain.files.atomic import check_writable
 from txchain.files.recordings import open_recording
-from txchain.link.delivery import spare_note, spare_path
-from txchain.link.framing import frame_format
-from txchain.link.hearing import hear
-from txchain.link.report import VERSION, Progress
+from txchain.link.build import with_block
+from txchain.link.diagnostics import idle_notes
+from txchain.link.engine import receptions
+from txchain.link.framing.framed import Framed
+from txchain.link.media.files import Recorded
+from txchain.link.outputs import check_outputs, payload_file
+from txchain.link.report import VERSION
+from txchain.link.running import Progress
 from txchain.link.settings import Settings
+from txchain.plugins import label
 
-_FORMAT_KEYS = ("modulation", "block", "pulse")
+_FORMAT_KEYS = ("modulation", "block", "pulse", "waveform", "code")
 _MAX_HOLES = 2**30  # bytes
 
 
 @dataclass
 class _Listener:
-    """One channel's receiver, and the totals of what it has found."""
+    """The totals of what one channel's receiver has found."""
 
-    receiver: Receiver
     users: set[int] = field(default_factory=set)
     frames: int = 0
     intact: int = 0
     snr_db: float = 0.0
     carrier_percent: float = 0.0
 
-    def enter(self, frames: list[Frame], payload: Reassembly) -> None:
+    def enter(self, frames: Sequence[Frame], payload: Reassembly) -> None:
         for frame in frames:
             self.users.add(frame.user)
             self.frames += 1
@@ -52,50 +56,56 @@ class _Listener:
 def receive_recordings(
     paths: Sequence[str],
     values: Mapping[str, Any],
-    datatype: str | None = None,
+    reading: Mapping[str, Any] = {},
     progress: Progress = lambda done, total: None,
+    idle: Mapping[str, str] = {},
 ) -> dict[str, Any]:
     """Run a receiver on each channel of the recordings, write `output` if it is set, and return a report.
 
     `values` are settings. Where they leave the frame format open, our SigMF metadata fills it in. A single
-    channel yields its user's own packets, end to end; several yield the whole payload.
+    channel yields its user's own packets, end to end; several yield the whole payload. `reading` are
+    `RecordingOptions`, and `idle` the settings that the caller set aside.
     """
     if not paths:
         raise ValueError("give input, a recording of what the users heard")
-    recordings = [open_recording(path, datatype) for path in paths]
+    recordings = [open_recording(path, **reading) for path in paths]
     stored = {key: value for key, value in recordings[0].fields.items() if key in _FORMAT_KEYS}
     settings = Settings.of(**{**stored, **values})
-    format = frame_format(settings)
+    check_outputs(settings, {"input": list(paths)})
     if settings.output not in (None, "-"):
         check_writable(str(settings.output))
-    sources = [hear(*pair, {**stored, **values}) for pair in zip(paths, recordings, strict=True)]
-    notes = [note for heard in sources for note in heard.notes]
-    listeners = [
-        [_Listener(Receiver(format, settings.gain)) for _ in range(heard.users)] for heard in sources
+    media = [Recorded(*pair, {**stored, **values}) for pair in zip(paths, recordings, strict=True)]
+    framings = [
+        Framed(with_block(settings, waveform_from(settings.waveform), True), medium.users) for medium in media
     ]
+    format, notes = framings[0].format, [note for medium in media for note in medium.notes]
+    listeners = [[_Listener() for _ in range(medium.users)] for medium in media]
     everyone = [listener for group in listeners for listener in group]
-    done, total = 0, sum(recording.length for recording in recordings)
+    total = sum(recording.length for recording in recordings)
     with tempfile.TemporaryFile() if settings.output else open(os.devnull, "wb") as file:
         payload = Reassembly(file, format.capacity, share=len(everyone) == 1)
-        for group, heard in zip(listeners, sources, strict=True):
-            for chunk in heard.chunks:
-                for listener, samples in zip(group, chunk.T, strict=True):
-                    listener.enter(listener.receiver.feed(samples), payload)
-                progress(done := min(done + len(chunk), total), total)
-            for listener in group:
-                listener.enter(listener.receiver.flush(), payload)
+        for group, medium, framing in zip(listeners, media, framings, strict=True):
+            for reception in receptions(medium.jobs(), framing, settings.workers):
+                for listener, frames in zip(group, reception.frames, strict=True):
+                    listener.enter(frames, payload)
+                progress(sum(medium.done for medium in media), total)
+            idle = {**idle, **{name: why for name, why in medium.idle.items() if name in values}}
         failure = _failure(everyone, payload, format)
         if payload.received.stop - payload.received.size > _MAX_HOLES:
             notes.append("Nothing was written, since the holes in it would come to over 1 GiB.")
         elif settings.output is not None and payload.first is not None:
-            spare = spare_path(settings.output) if failure else None
-            _deliver(file, str(spare or settings.output))
-            notes += [spare_note(settings.output, spare)] if spare else []
+            with payload_file(settings.output) as output:
+                file.seek(0)
+                shutil.copyfileobj(file, output.file)
+                output.flawed = failure is not None
+            notes += output.notes
+    if any(receiver.cut_off for framing in framings for receiver in framing.receivers):
+        notes.append("The recording ends inside a frame.")
     return {
         "format_version": VERSION,
         "modulation": format.constellation.name,
         "block": format.block,
-        "pulse": settings.pulse or "rect",
+        "pulse": label(settings.pulse or "rect"),
         "samples": total,
         "frames": sum(listener.frames for listener in everyone),
         "intact": sum(listener.intact for listener in everyone),
@@ -103,25 +113,13 @@ def receive_recordings(
         "bytes_sent": payload.size,
         "missing": payload.missing.pairs,
         "channels": [listener.figures() for listener in everyone],
-        "notes": notes + _remarks(everyone, payload),
+        "notes": notes + _remarks(everyone, payload) + idle_notes(idle),
         "failure": failure,
     }
 
 
-def _deliver(file: BinaryIO, output: str) -> None:
-    file.seek(0)
-    if output == "-":
-        shutil.copyfileobj(file, sys.stdout.buffer)
-        sys.stdout.buffer.flush()
-        return
-    with replacing(output) as draft, draft.open("wb") as copy:
-        shutil.copyfileobj(file, copy)
-
-
 def _remarks(listeners: list[_Listener], payload: Reassembly) -> list[str]:
     remarks, first = [], payload.first
-    if any(listener.receiver.cut_off for listener in listeners):
-        remarks.append("The recording ends inside a frame.")
     if payload.strays:
         remarks.append(f"{payload.strays} packets belong to another payload, and were left out.")
     if first is None:

@@ -1,0 +1,115 @@
+"""From settings to a link. This is the one place that decides what fills each slot."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from rxchain.coding.registry import code_from
+from rxchain.waveforms.modulation import Ofdm, Waveform, waveform_from
+from txchain.channels.options import ChannelOptions
+from txchain.channels.sequence import Channels, channels_for
+from txchain.emulation.transmitter import Hardware
+from txchain.link.engine import Link
+from txchain.link.framing.framed import Framed
+from txchain.link.framing.unframed import Unframed
+from txchain.link.media.base import Medium, Modelled
+from txchain.link.media.matrix import Matrix
+from txchain.link.media.sampled import Sampled
+from txchain.link.settings import CODE_WORD, DEFAULT_VECTORS, Settings
+from txchain.link.source import Source
+from txchain.link.transmitter import Stage, Transmitter
+from txchain.memory import threads_that_fit
+from txchain.precoders.base import Precoder
+from txchain.precoders.registry import build_precoder
+from txchain.radios.base import Radio
+
+
+def build_link(settings: Settings, kind: type[Modelled] | None = None, framed: bool | None = None) -> Link:
+    """`kind`, the medium's, and `framed` overrule what the settings would choose."""
+    framed = settings.framed if framed is None else framed
+    settings, radios, channels = _channels_and_radios(settings)
+    settings, precoder = _precoder(settings, channels)
+    settings = with_block(settings, precoder.waveform, framed)
+    code, users, antennas = code_from(settings.code), channels.users, channels.antennas
+    framing = Framed(settings, users) if framed else Unframed(settings, precoder, code, users)
+    settings = replace(settings, workers=threads_that_fit(settings.workers, framing.vectors, antennas, users))
+    vectors = settings.vectors or max(DEFAULT_VECTORS, settings.block)
+    size, total = framing.random_bits(vectors) if settings.input is None else (framing.capacity, 0)
+    source = Source(size, settings.input, total)
+    period = 1 if radios else math.ceil(settings.coherence * settings.block / framing.vectors)
+    kind = kind or (Sampled if framed else Matrix)
+    medium = radios(settings) if radios else kind(settings, channels, period, source.chunks)
+    stages = [*([] if framed else _hardware(settings, antennas)), *settings.stages]
+    return Link(settings, source, Transmitter(precoder, framing, stages, period), medium, channels)
+
+
+def _channels_and_radios(
+    settings: Settings,
+) -> tuple[Settings, Callable[[Settings], Medium] | None, Channels]:
+    """Where a radio has a channel of its own, the `Channels` give only its size."""
+    if settings.radio == "loopback":
+        return settings, None, channels_for(settings)
+    if isinstance(settings.radio, Radio):
+        settings, channels = _sized(settings, settings.radio.antennas, settings.radio.users)
+        return settings, None, channels
+
+    from txchain.link.media.replaying import as_recorded
+    from txchain.link.media.testbed import Radios
+    from txchain.radios.opening import RadioSetup
+
+    setup = RadioSetup(settings.radio)
+    if setup.recording:
+        settings = as_recorded(settings, *setup.recording)
+    if setup.sizes:
+        settings, channels = _sized(settings, *setup.sizes)
+        return settings, partial(Radios, setup=setup, channels=None), channels
+    channels = channels_for(settings)
+    setup.check_size(channels.antennas, channels.users)
+    settings = replace(settings, antennas=channels.antennas, users=channels.users)
+    return settings, partial(Radios, setup=setup, channels=channels), channels
+
+
+def _sized(settings: Settings, antennas: int, users: int) -> tuple[Settings, Channels]:
+    for name, size in (("antennas", antennas), ("users", users)):
+        if (given := getattr(settings, name)) not in (None, size):
+            raise ValueError(f"{name} is {given}, but {settings.label('radio')} has {size}; leave it out")
+    settings = replace(settings, antennas=antennas, users=users, csi="sounded", dac=None, amplifier=None)
+    return settings, channels_for(ChannelOptions(antennas=antennas, users=users))
+
+
+def _precoder(settings: Settings, channels: Channels) -> tuple[Settings, Precoder]:
+    """With the waveform that the channel needs, and the code's rate."""
+    own = settings.precoder.waveform if isinstance(settings.precoder, Precoder) else None
+    waveform, code = waveform_from(settings.waveform or own), code_from(settings.code)
+    if channels.wideband and waveform.prefix is None:
+        waveform = replace(waveform, prefix=channels.taps - 1)
+    if (channels.wideband or isinstance(waveform, Ofdm)) and "precoder" not in settings.given:
+        settings = replace(settings, precoder="fast")  # msm is too slow there to be the default
+    rate = code.rate if code else None
+    precoder = build_precoder(settings.precoder, settings.modulation, waveform=waveform, code_rate=rate)
+    if channels.wideband:
+        precoder.check_wideband()
+    precoder.check_size(channels.users, channels.antennas)
+    return settings, precoder
+
+
+def with_block(settings: Settings, waveform: Waveform, framed: bool) -> Settings:
+    """By default a code word. A short run is one short block, and OFDM symbols are whole."""
+    block = CODE_WORD if settings.code and "block" not in settings.given else settings.block
+    if not framed and not settings.code:
+        block = int(min(block, settings.vectors or block))
+    if isinstance(waveform, Ofdm):
+        block = math.ceil(block / waveform.used) * waveform.used
+    return replace(settings, block=block, given=settings.given | {"block"})
+
+
+def _hardware(settings: Settings, antennas: int) -> list[Stage]:
+    """At symbol rate each block meets amplifiers without a past, so that blocks may go in any order."""
+    if settings.dac is None and settings.amplifier is None:
+        return []
+    hardware = Hardware(settings.dac, settings.amplifier, antennas, settings.seed)
+    hardware.stage()(np.ones((1, antennas), complex))
+    return [lambda x: hardware.stage()(x)]

@@ -1,0 +1,88 @@
+"""Frames: a packet for each user, behind a preamble and among pilots, which its receiver must find."""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import nullcontext
+
+import numpy as np
+
+from rxchain.coding.registry import code_from
+from rxchain.packets.format import Packet
+from rxchain.receiver import Frame, Receiver
+from rxchain.support.arrays import Bits, Complex, Integer
+from rxchain.waveforms.frames import FrameFormat
+from rxchain.waveforms.pulses import pulse_from
+from txchain.link.framing.base import Framing, Modulator, timed
+from txchain.link.framing.matching import matched
+from txchain.link.results import Arrival, Block, Reception
+from txchain.link.settings import Settings
+from txchain.link.source import Chunk
+from txchain.plugins import label
+from txchain.precoders.bound import BoundPrecoder
+from txchain.precoders.results import Precoded
+from txchain.threads import Turn
+
+
+class Framed(Framing):
+    def __init__(self, settings: Settings, users: int) -> None:
+        pulse, code = pulse_from(settings.pulse), code_from(settings.code)
+        self.format = FrameFormat(settings.modulation, settings.block, pulse, code)
+        self._seed, self._gain, self._gmi, self._users = settings.seed, settings.gain, settings.gmi, users
+        self.description = f"single carrier, in frames with the pulse {label(settings.pulse or 'rect')}"
+        self.vectors, self.capacity = self.format.data_vectors, 8 * self.format.capacity * users
+        self.receivers = [Receiver(self.format, self._gain) for _ in range(users)]  # for an unbroken stream
+
+    def random_bits(self, vectors: float) -> tuple[int, float]:
+        whole = self._users * self.format.message_bits
+        if self.format.code and vectors < math.inf:  # whole code words
+            return whole, math.ceil(vectors / self.vectors) * whole
+        return whole, vectors * self._users * self.format.constellation.bits_per_symbol
+
+    def encode(self, chunk: Chunk) -> tuple[Bits, Integer]:
+        room, total = self.format.capacity, chunk.total
+        if chunk.bits is None:  # random packets are full, also the last
+            data = np.packbits(chunk.filled(self._seed, self.capacity)).tobytes()
+            total = total and self.capacity * -(-total // self.random_bits(0)[0])
+        else:
+            data = np.packbits(chunk.bits).tobytes()
+        packets = [
+            Packet(
+                user, self._users, chunk.index, data[user * room : (user + 1) * room], total and total // 8
+            )
+            for user in range(self._users)
+        ]
+        messages = self.format.messages(packets)
+        return messages, self.format.labels(messages)
+
+    def modulator(self, bound: BoundPrecoder) -> Modulator:
+        """The known symbols are precoded once for a channel, and the data for each frame."""
+        format = self.format
+        step = format.length if bound.precoder.per_vector else format.block
+
+        def in_blocks(symbols: Complex) -> list[Complex]:
+            return [symbols[start : start + step] for start in range(0, len(symbols), step)]
+
+        known = [bound(block).x for block in in_blocks(format.known_symbols[:, : bound.users])]
+
+        def modulate(symbols: Complex) -> tuple[Sequence[Precoded], Complex, float]:
+            parts, seconds = timed(bound, in_blocks(symbols))
+            vectors = np.empty((format.length, bound.antennas), np.complex64)
+            for places, signals in (format.known_places, known), (format.data_places, [p.x for p in parts]):
+                for start, signal in zip(range(0, len(places), step), signals, strict=True):
+                    vectors[places[start : start + step]] = signal
+            return parts, vectors, seconds
+
+        return modulate
+
+    def receive(self, arrival: Arrival, turn: Turn) -> Reception:
+        frames: list[list[Frame]] = []
+        for user, samples in enumerate(() if arrival.samples is None else arrival.samples.T):
+            with turn.at(user) if arrival.continues else nullcontext():
+                receiver = self.receivers[user] if arrival.continues else Receiver(self.format, self._gain)
+                frames.append(receiver.feed(samples) + (receiver.flush() if arrival.ends else []))
+        spent = arrival.overhead + (0 if arrival.samples is None else len(arrival.samples))
+        return Reception(arrival.sent, (), frames, arrival.ends, spent / self.format.pulse.oversampling)
+
+    def blocks(self, receptions: Iterable[Reception], latency: int) -> Iterator[Block]:
+        horizon = 3 + latency // (self.format.length * self.format.pulse.oversampling)
+        return matched(receptions, self.format, horizon, self._gmi)

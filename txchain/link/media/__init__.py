@@ -1,0 +1,1 @@
+"""What lies between the antennas and the receivers: a matrix, an emulator, radios, or a file."""

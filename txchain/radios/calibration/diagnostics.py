@@ -1,0 +1,61 @@
+"""What a run's report says about the devices."""
+
+from typing import Any
+
+import numpy as np
+
+from rxchain.support.arrays import Complex
+from txchain.radios.calibration.aligned_radio import AlignedRadio
+
+
+def whitened(radio: AlignedRadio) -> Complex:
+    """The sounded channel at a noise variance of 1, whatever each user's receive gain."""
+    return radio.channel / np.sqrt(radio.noise_var)[:, None]
+
+
+def device_figures(radio: AlignedRadio) -> dict[str, Any]:
+    layout, events, faults = radio.frontend.layout, radio.frontend.events(), radio.faults
+    return {
+        "mode": layout.mode,
+        "frequency_hz": round(layout.frequency),
+        "rate_hz": round(layout.rate),
+        "backoff_db": layout.backoff,
+        "alignments": radio.counts["alignments"],
+        "soundings": radio.counts["soundings"],
+        "chain_delays": np.rint(radio.delays - radio.delays.min()).astype(int).tolist(),
+        "underflows": faults["underflow"],
+        "overflows": faults["overflow"],
+        "late_bursts": faults["late burst"],
+        "short_writes": events["short write"],
+        "clipped_sent": events["clipped"],
+        "clipped_received": radio.counts["clipped"],
+        "faults": dict(faults) or None,
+    }
+
+
+def user_figures(radio: AlignedRadio, first_sounding: Complex) -> dict[str, list[float]]:
+    """One value for each user. `first_sounding` is `whitened`."""
+    return {
+        "sounded_snr_db": (10 * np.log10(np.mean(abs(first_sounding) ** 2, axis=1))).tolist(),
+        "carrier_offset_hz": np.rint(radio.carrier_offsets * radio.frontend.layout.rate).astype(int).tolist(),
+        "drift_db": (10 * np.log10(radio.worst_drift.clip(1e-12))).tolist(),
+    }
+
+
+def device_notes(radio: AlignedRadio) -> list[str]:
+    events = radio.frontend.events()
+    notes = [
+        f"Fault, {fault}." + (f" If that recurs, {fault.advice}." if fault.advice else "")
+        for fault in radio.first_faults.values()
+    ]
+    if radio.faults:
+        notes.append("Bursts that a fault spoilt are not counted; each is precoded afresh and sent again.")
+    if events["clipped"] > 1e-4 * events["sent"]:
+        notes.append(
+            f"{events['clipped'] / events['sent']:.2%} of the samples sent were clipped; raise backoff."
+        )
+    if radio.counts["drifted"]:
+        notes.append("The channel drifted far between soundings, which costs bits; lower sound_every.")
+    if radio.counts["clipped"]:
+        notes.append("The receivers clipped; lower rx_gain or tx_gain.")
+    return notes

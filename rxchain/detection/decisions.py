@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rxchain.constellations import Constellation, constellation
-from rxchain.detection.llr import bit_ratios, relative_noise
+from rxchain.detection.llr import bit_ratios
+from rxchain.detection.noise import relative_noise
 from rxchain.detection.scales import blind_scale, l1_scale
 from rxchain.jit import kernel
 from rxchain.support.arrays import Bits, Complex, Integer, Real
@@ -53,17 +54,24 @@ class Detected:
 
     @cached_property
     def noise_var(self) -> Real:
-        """(users,): the complex variance of noise and interference, in the units of what was received."""
-        noise = relative_noise(self.equalized, self.constellation)
-        heard = self._received.any(axis=0)
-        return heard * noise / np.broadcast_to(self._inverse_scale**2, self.labels.shape).mean(axis=0)
+        """(users,): the complex variance of noise and interference, in the units of what was received.
+
+        Interference that only pushes points deeper into their decision regions does not count.
+        """
+        weights = self._inverse_scale**2
+        return self._relative_noise / (weights.mean(axis=0) if weights.ndim == 2 else weights)
 
     @cached_property
     def llr(self) -> Real:
         """log P(bit = 0) - log P(bit = 1), in the order of `bits`: positive means 0, and 0 means unknown."""
-        ratios = bit_ratios(self.equalized, self.noise_var * self._inverse_scale**2, self.constellation)
-        informed = np.broadcast_to((self.scale > 0) & (self.noise_var > 0), self.labels.shape)
-        return np.where(informed.repeat(self.constellation.bits_per_symbol), ratios, 0.0)
+        noise = self._relative_noise
+        if self.scale.ndim == 2:
+            noise = np.broadcast_to(self.noise_var * self._inverse_scale**2, self.labels.shape)
+        return bit_ratios(self.equalized, (noise * (self.scale > 0)).ravel(), self.constellation)
+
+    @cached_property
+    def _relative_noise(self) -> Real:
+        return relative_noise(self.equalized, self.constellation)
 
     @cached_property
     def _inverse_scale(self) -> Real:

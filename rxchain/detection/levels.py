@@ -14,6 +14,8 @@ import numpy as np
 from rxchain.jit import kernel
 from rxchain.support.arrays import Real
 
+MERGED = 0.72  # a fitted spread says little once it is this large
+
 _SEARCHED = 512  # magnitudes that choose among the local maxima; all of them refine the winner
 _REFINEMENTS = 8
 _FIRST_SPREAD = 0.35
@@ -66,19 +68,26 @@ def fit_unit(sizes: Real, top: int) -> float:
             break
     # A push moves the top level's peak outward a little. Moments err the other way, if the levels are clear.
     by_moments = fit.unit * (1 + _growth_by_moments(shares, top))
-    unit = best.unit + (by_moments - best.unit) * 0.6 * _ramp(best.spread, 0.55, 0.4)
+    unit = best.unit + (by_moments - best.unit) * 0.6 * ramp(best.spread, 0.55, 0.4)
     # Where noise merges the levels, nothing beats the mean magnitude.
-    return unit + (1 - unit) * _ramp(best.spread, 0.58, 0.78)
+    return unit + (1 - unit) * ramp(best.spread, 0.58, 0.78)
 
 
 @kernel
 def fit_spread(sizes: Real, top: int) -> float:
-    """The spread of float32 magnitudes whose unit is 1."""
-    fit = Fit(1.0, _FIRST_SPREAD, _FIRST_SPREAD)
-    for _ in range(3 * _REFINEMENTS):
-        previous = fit.spread
-        fit, _ = _refit(_assign(sizes, top, fit), fit, 0.0)
-        if abs(fit.spread - previous) < 1e-3 * previous:
+    """The spread of float32 magnitudes whose unit is 1. It falls short from about 0.6 on."""
+    fit = Fit(1.0, 0.5, 0.5)
+    for some in (sizes[:_SEARCHED], sizes):
+        for _ in range(2 * _REFINEMENTS):
+            previous = fit.spread
+            fit, _ = _refit(_assign(some, top, fit), fit, 0.0)
+            # Each step closes most of the gap while the levels are clear, and less as they merge.
+            if (
+                abs(fit.spread - previous) < (0.01 if previous > 0.45 else 0.1) * previous
+                or fit.spread > MERGED
+            ):
+                break
+        if some.size == sizes.size or fit.spread > MERGED:
             break
     return fit.spread
 
@@ -92,7 +101,8 @@ def _mean_square(sizes: Real) -> float:
 
 
 @kernel
-def _ramp(value: float, zero_at: float, one_at: float) -> float:
+def ramp(value: float, zero_at: float, one_at: float) -> float:
+    """A straight line from 0 to 1, level beyond its ends."""
     return min(max((value - zero_at) / (one_at - zero_at), 0.0), 1.0)
 
 

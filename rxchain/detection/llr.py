@@ -1,103 +1,125 @@
-"""What a decoder needs beyond the decisions: the noise variance, and each bit's log-likelihood ratio."""
+"""Each bit's log-likelihood ratio, summed over all points.
 
-import math
+Values are worked on in runs, with the points in the outer loop, so that the inner loops vectorise.
+"""
 
 import numpy as np
 
 from rxchain.constellations import Constellation, Qam
-from rxchain.detection.levels import fit_spread
-from rxchain.jit import kernel
+from rxchain.detection import elementary
+from rxchain.detection.noise import LEAST_NOISE
+from rxchain.jit import REORDER, kernel
 from rxchain.support.arrays import Complex, Real
 
-LEAST_NOISE = 1e-10  # relative to the symbols' energy: a noiseless block still has finite ratios
+_RUN = 256
+_LEAST_LOG, _LEAST_WEIGHT = -345.0, 1e-150  # a product of two weights is then never subnormal, which is slow
+_LEAST_SUM = 1e-130  # below this a ratio is in the hundreds, and the likeliest level stands for the sum
 
 
-def relative_noise(equalized: Complex, alphabet: Constellation) -> Real:
-    """Each user's complex noise variance around the unit-energy points, by maximum likelihood."""
+def bit_ratios(equalized: Complex, noise: Real, alphabet: Constellation) -> Real:
+    """log P(bit = 0) - log P(bit = 1) in Gaussian noise, flat, in the order of `Constellation.demap`.
+
+    `noise` is the complex variance of each user or of each symbol, flat. Where it is 0, nothing was heard.
+    """
+    values, precisions, width = equalized.reshape(-1), _precisions(noise), alphabet.bits_per_symbol
     if isinstance(alphabet, Qam):
-        unit, top = alphabet.half_spacing, alphabet.levels - 1
-        axes = np.ascontiguousarray(equalized.T).view(np.float64)
-        sizes = np.minimum(abs(axes) / unit, 1e9).astype(np.float32)
-        return np.array([2 * (unit * fit_spread(user, top)) ** 2 for user in sizes])
-    # Only the real part decides BPSK, and precoders leave the other free.
-    values, axes_used = (equalized.real + 0j, 1) if alphabet.order == 2 else (equalized, 2)
-    return np.array([_psk_noise(user.copy(), alphabet.points, axes_used) for user in values.T])
+        return _qam_ratios(values.view(np.float64), precisions, alphabet.half_spacing, width // 2)
+    if alphabet.order <= 4:
+        return _sign_ratios(values, precisions, 4 * alphabet.points[0].real, width)
+    return _psk_ratios(values, precisions, alphabet.points, width)
 
 
-def bit_ratios(equalized: Complex, noise_var: Real, alphabet: Constellation) -> Real:
-    """log P(bit = 0) - log P(bit = 1) in Gaussian noise, flat, in the order of `Constellation.demap`."""
-    precision = 1 / np.maximum(np.broadcast_to(noise_var, equalized.shape), LEAST_NOISE).ravel()
-    values, width = equalized.ravel(), alphabet.bits_per_symbol
-    if not isinstance(alphabet, Qam):
-        return _ratios(values, precision, alphabet.points.copy(), width).ravel()
-    # The even bits choose the real level and the odd bits the imaginary one, by the same rule.
-    odd_bits = alphabet.bits(np.arange(alphabet.order)).reshape(-1, width)[:, 1::2]
-    levels = alphabet.points[~odd_bits.any(axis=1)].real + 0j
-    axes = [_ratios(axis + 0j, precision, levels, width // 2) for axis in (values.real, values.imag)]
-    return np.stack(axes, axis=-1).ravel()
+@kernel(nogil=False)
+def _precisions(noise: Real) -> Real:
+    precisions = np.empty(noise.size)
+    for i in range(noise.size):
+        precisions[i] = 1 / max(noise[i], LEAST_NOISE) if noise[i] > 0 else 0.0
+    return precisions
 
 
 @kernel
-def _ratios(values: Complex, precision: Real, points: Complex, width: int) -> Real:
-    ratios = np.empty((values.size, width))
-    logs, weights = np.empty(points.size), np.empty(points.size)
+def _sign_ratios(values: Complex, precisions: Real, slope: float, width: int) -> Real:
+    ratios, k = np.empty((values.size, width)), 0
     for i in range(values.size):
-        _weigh(values[i], precision[i], points, logs, weights)
-        for b in range(width):
-            zero = one = 0.0
-            mask = 1 << (width - 1 - b)
-            for label in range(points.size):
-                if label & mask:
-                    one += weights[label]
-                else:
-                    zero += weights[label]
-            if min(zero, one) > 1e-280:
-                ratios[i, b] = math.log(zero / one)
-            else:
-                ratios[i, b] = _log_sum(logs, mask, np.int64(0)) - _log_sum(logs, mask, mask)
-    return ratios
+        ratios[i, width - 1] = slope * precisions[k] * values[i].imag
+        ratios[i, 0] = slope * precisions[k] * values[i].real
+        k = k + 1 if k + 1 < precisions.size else 0
+    return ratios.reshape(-1)
 
 
-@kernel
-def _log_sum(logs: Real, mask: int, masked: int | np.int64) -> float:
-    """The log-likelihood of the labels that read `masked` under the mask, where a plain sum underflows."""
-    best, total = -math.inf, 0.0
-    for label in range(logs.size):
-        if label & mask == masked:
-            best = max(best, logs[label])
-    for label in range(logs.size):
-        if label & mask == masked and logs[label] - best > -40:
-            total += math.exp(logs[label] - best)
-    return best + math.log(total)
+@kernel(fastmath=REORDER)
+def _qam_ratios(axes: Real, precisions: Real, unit: float, depth: int) -> Real:
+    """The even bits choose the real level and the odd bits the imaginary one, by the same rule: a bit is the
+    sign of the position, which is then folded about the middle of that half for the next bit."""
+    ratios, half, k = np.empty((axes.size // 2, depth), np.complex128), 1 << depth - 1, 0
+    position, sharpness, nearest = np.empty(_RUN), np.empty(_RUN), np.empty(_RUN)
+    mirror, mirror_step, found = np.empty(_RUN), np.empty(_RUN), np.empty(_RUN)
+    pair, sums = np.empty(_RUN), np.empty((depth, 2, _RUN))
+    for start in range(0, axes.size, _RUN):
+        some, first = axes[start : start + _RUN], np.uint64(start // 2)
+        for i in range(some.size // 2):
+            sharpness[2 * i] = sharpness[2 * i + 1] = precisions[np.uint64(k)] * unit**2
+            k = k + 1 if k + 1 < precisions.size else 0
+        for i in range(some.size):
+            position[i] = min(max(some[i] / unit, -1e9), 1e9)
+            nearest[i] = min(2 * np.floor(0.5 * abs(position[i])) + 1, 2.0 * half - 1)
+            # The level on the far side of zero weighs this much of its mirror image.
+            mirror[i] = elementary.exp(max(-4 * sharpness[i] * abs(position[i]), _LEAST_LOG))
+            mirror_step[i] = max(mirror[i] * mirror[i], _LEAST_WEIGHT)
+        sums[:] = 0
+        for level in range(1, 2 * half, 2):
+            for i in range(some.size):
+                gap = (level - nearest[i]) * (2 * abs(position[i]) - level - nearest[i])
+                weight = elementary.exp(max(sharpness[i] * gap, _LEAST_LOG))
+                sums[0, 0, i] += weight
+                sums[0, 1, i] += weight * mirror[i]
+                pair[i] = weight + weight * mirror[i]
+                mirror[i] = max(mirror[i] * mirror_step[i], _LEAST_WEIGHT)
+            folded = level
+            for bit in range(1, depth):
+                folded = (half >> bit - 1) - abs(folded)
+                side = np.uint64(folded < 0)
+                for i in range(some.size):
+                    sums[bit, side, i] += pair[i]
+        for i in range(some.size):
+            pair[i] = (abs(position[i]) - nearest[i]) ** 2
+        for bit in range(depth):
+            for i in range(some.size):
+                zero, one, at = sums[bit, 0, i], sums[bit, 1, i], position[i]
+                rough = sharpness[i] * ((abs(at) + 1) ** 2 - pair[i])
+                lost = min(zero, one) < _LEAST_SUM
+                summed = elementary.log(max(zero, one) if lost else zero / one)
+                sign = -1.0 if at < 0 and (lost or bit == 0) else 1.0
+                found[i] = sign * (summed + rough if lost else summed)
+                position[i] = (half >> bit) - abs(at)
+            for i in range(some.size // 2):
+                ratios[first + np.uint64(i), bit] = complex(found[2 * i], found[2 * i + 1])
+    return ratios.reshape(-1).view(np.float64)
 
 
-@kernel
-def _psk_noise(values: Complex, points: Complex, axes_used: int) -> float:
-    logs, weights = np.empty(points.size), np.empty(points.size)
-    noise = LEAST_NOISE
-    for _ in range(30):
-        misfit = 0.0
-        for value in values:
-            _weigh(value, 1 / noise, points, logs, weights)
-            total = squares = 0.0
-            for label in range(points.size):
-                error = value - points[label]
-                total += weights[label]
-                squares += weights[label] * (error.real**2 + error.imag**2)
-            misfit += squares / total
-        previous, noise = noise, max(2 * misfit / (axes_used * values.size), LEAST_NOISE)
-        if noise < 1.003 * previous:
-            break
-    return noise
-
-
-@kernel
-def _weigh(value: complex, precision: float, points: Complex, logs: Real, weights: Real) -> None:
-    """Fill in each point's log-likelihood, up to a constant, and its likelihood over the largest."""
-    best = -math.inf
-    for label in range(points.size):
-        real, imag = points[label].real, points[label].imag
-        logs[label] = precision * (real * (2 * value.real - real) + imag * (2 * value.imag - imag))
-        best = max(best, logs[label])
-    for label in range(points.size):
-        weights[label] = math.exp(logs[label] - best) if logs[label] - best > -700 else 0.0
+@kernel(fastmath=REORDER)
+def _psk_ratios(values: Complex, precisions: Real, points: Complex, width: int) -> Real:
+    ratios, k = np.empty((values.size, width)), 0
+    x, y, logs = np.empty(_RUN), np.empty(_RUN), np.empty(_RUN)
+    peaks, sums = np.empty((2, _RUN)), np.empty((2, _RUN))
+    for start in range(0, values.size, _RUN):
+        some, found = values[start : start + _RUN], ratios[start : start + _RUN]
+        for i in range(some.size):
+            x[i], y[i] = 2 * precisions[k] * some[i].real, 2 * precisions[k] * some[i].imag
+            k = k + 1 if k + 1 < precisions.size else 0
+        for bit in range(width):
+            peaks[:], sums[:] = -np.inf, 0
+            for label, point in enumerate(points):
+                side = np.uint64(label >> width - 1 - bit & 1)
+                for i in range(some.size):
+                    peaks[side, i] = max(peaks[side, i], point.real * x[i] + point.imag * y[i])
+            for label, point in enumerate(points):
+                side = np.uint64(label >> width - 1 - bit & 1)
+                for i in range(some.size):
+                    below_peak = point.real * x[i] + point.imag * y[i] - peaks[side, i]
+                    sums[side, i] += elementary.exp(min(below_peak, 0.0))
+            for i in range(some.size):
+                logs[i] = peaks[0, i] - peaks[1, i] + elementary.log(sums[0, i] / sums[1, i])
+            for i in range(some.size):
+                found[i, bit] = logs[i]
+    return ratios.reshape(-1)

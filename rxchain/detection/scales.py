@@ -68,12 +68,12 @@ def _psk_scales(received: Complex, order: int) -> Real:
 def _unfolded(excess: float) -> float:
     """The mean of a Gaussian whose magnitude has mean 1 and variance `excess`."""
     mean = 1.0
-    for _ in range(12 if excess > 0.05 else 0):
+    for _ in range(12 if excess > 0.05 else 0):  # Newton's method, with the mean square held
         width = math.sqrt(2 * (1 + excess - mean * mean))
-        folded = width * math.exp(-((mean / width) ** 2)) / math.sqrt(math.pi) - mean * math.erfc(
-            mean / width
-        )
-        previous, mean = mean, max(1 - folded, 0.5)
-        if previous - mean < 1e-3:
+        bell = math.exp(-((mean / width) ** 2)) / math.sqrt(math.pi)
+        size = width * bell + mean * math.erf(mean / width)
+        step = (size - 1) / (math.erf(mean / width) - 2 * bell * mean / width)
+        mean = max(mean - step, 0.5)
+        if step < 1e-3 or mean == 0.5:
             break
     return mean

@@ -9,17 +9,18 @@ from rxchain.detection import elementary
 from rxchain.jit import REORDER, kernel
 from rxchain.support.arrays import Bits, Real
 
-_SUREST = 24.0  # as in the decoder, so one wild ratio cannot outweigh a whole block
+_SUREST = 24.0  # as in the decoder, so that one wild ratio cannot outweigh a whole block
+_LEAST_FACTOR, _MOST_FACTOR = 0.25, 4.0
 
 
 def gmi(bits: ArrayLike, llr: ArrayLike) -> Real:
     """Each user's generalised mutual information, in bits per symbol.
 
     `bits` were sent and `llr` are their ratios, both (vectors, users, bits per symbol); `Detected.bits` and
-    `Detected.llr` need only be reshaped. A bit is worth 1 - log2(1 + exp(-ratio)), the ratio being taken in
-    favour of the bit sent. The ratios count as they are, so ones that are too bold or too shy score less.
+    `Detected.llr` need only be reshaped. A bit is worth 1 - log2(1 + exp(-s ratio)), the ratio being taken
+    in favour of the bit sent. Each user gets the best factor s from 1/4 to 4, as from the decoder.
 
-    >>> gmi([[[0, 1], [0, 1]]], [[[50, -50], [50, 0]]]).round(6).tolist()
+    >>> gmi([[[0, 1], [0, 1]]] * 1000, [[[50, -50], [50, 0]]] * 1000).round(2).tolist()
     [2.0, 1.0]
     """
     sent, ratios = np.require(bits, np.uint8, ["C", "W"]), np.require(llr, np.float64, ["C", "W"])
@@ -27,21 +28,40 @@ def gmi(bits: ArrayLike, llr: ArrayLike) -> Real:
         raise ValueError(
             f"bits and llr must be (vectors, users, bits per symbol), got {sent.shape} and {ratios.shape}"
         )
-    vectors, users, width = sent.shape
-    losses = _losses(sent.reshape(-1), ratios.reshape(-1), users * width)
-    return width - losses.reshape(users, width).sum(axis=1) / (vectors * math.log(2))
+    return _information(sent, ratios)
 
 
 @kernel(fastmath=REORDER)
-def _losses(bits: Bits, llr: Real, period: int) -> Real:
-    """The sums of log(1 + exp(-ratio)) over every `period`th bit."""
-    run = period * max(256 // period, 1)  # long enough to vectorise
-    sums = np.zeros(run)
-    for start in range(0, llr.size, run):
-        some_bits, some_ratios = bits[start : start + run], llr[start : start + run]
-        for i in range(some_ratios.size):
-            against = some_ratios[i] if some_bits[i] else -some_ratios[i]
-            sums[i] += elementary.log(1 + elementary.exp(min(against, _SUREST)))
-    for i in range(period, run):
-        sums[i % period] += sums[i]
-    return sums[:period]
+def _information(bits: Bits, llr: Real) -> Real:
+    vectors, users, width = bits.shape
+    information, against = np.empty(users), np.empty(vectors * width)
+    for k in range(users):
+        for b in range(width):
+            for t in range(vectors):
+                ratio = llr[t, k, b] * (2.0 * bits[t, k, b] - 1)
+                against[np.uint64(b * vectors + t)] = min(max(ratio, -100.0), _SUREST)
+        loss = _least_loss(against)
+        # Fitting s to these very bits saves half a nat on average, which a short block would show as a gain.
+        information[k] = width - (loss + min(loss, 0.5)) / (vectors * math.log(2))
+    return information
+
+
+@kernel(fastmath=REORDER)
+def _least_loss(against: Real) -> float:
+    """The least sum of log(1 + exp(s * against)), by Newton's method."""
+    factor = 1.0
+    for _ in range(12):
+        loss = slope = bend = 0.0
+        for i in range(against.size):
+            odds = elementary.exp(factor * against[i])
+            right = 1 / (1 + odds)
+            loss += elementary.log(1 + odds)
+            slope += against[i] * odds * right
+            bend += (against[i] * right) ** 2 * odds
+        step = min(max(-slope / (bend + 1e-30), -factor / 2), factor)
+        step = min(max(factor + step, _LEAST_FACTOR), _MOST_FACTOR) - factor
+        saving = -step * (slope + 0.5 * bend * step)
+        if saving < 2e-3 * against.size:
+            break
+        factor += step
+    return max(loss - saving, 0.0)

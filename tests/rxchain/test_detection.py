@@ -4,6 +4,9 @@ from scipy.special import logsumexp
 
 from rxchain import constellation, detect
 from rxchain.constellations import NAMES
+from rxchain.detection import elementary
+from rxchain.detection.llr import bit_ratios
+from rxchain.detection.shapes import shapes
 from tests.draws import draw, rayleigh
 from txchain import precode
 
@@ -88,7 +91,7 @@ def test_the_psk_scale_holds_at_the_snr_of_a_coded_link(name):
 
 
 @pytest.mark.parametrize("name", NAMES)
-@pytest.mark.parametrize("spread", [0.01, 0.5])
+@pytest.mark.parametrize("spread", [0.01, 0.5, 1.5])
 def test_ratios_equal_a_sum_over_all_points(name, spread):
     alphabet = constellation(name)
     scales = np.random.default_rng(1).uniform(0.5, 2, (40, 2))
@@ -105,6 +108,62 @@ def test_ratios_predict_the_error_rate(name):
     symbols, received = block(name, 1000, 20, spread=0.5)
     predicted = (1 / (1 + np.exp(abs(detect(received, name).llr).clip(max=50)))).sum()
     assert predicted == pytest.approx(bit_errors(received, symbols, name, "blind"), rel=0.1)
+
+
+def information_by_factor(llr, bits, factors):
+    return np.array(
+        [1 - np.logaddexp(0, factor * llr * (2.0 * bits - 1)).mean() / np.log(2) for factor in factors]
+    )
+
+
+@pytest.mark.parametrize(
+    ("name", "snr_db"),
+    [
+        ("qpsk", -4),
+        ("qpsk", 0),
+        ("8psk", 5),
+        ("32psk", 10),
+        ("32psk", 18),
+        ("16qam", 5),
+        ("64qam", 11),
+        ("64qam", 15),
+        ("256qam", 19),
+    ],
+)
+def test_blind_ratios_say_almost_as_much_as_told_ones_where_a_code_works(name, snr_db):
+    alphabet, noise_var = constellation(name), 10 ** (-snr_db / 10)
+    symbols, _ = block(name, 1024, 16, spread=0)
+    received = symbols + noise_var**0.5 * rayleigh(np.random.default_rng(1), 1024, 16)
+    told = bit_ratios(received, np.array([noise_var]), alphabet)
+    blind, best = (
+        alphabet.bits_per_symbol * information_by_factor(llr, alphabet.demap(symbols), [1])[0]
+        for llr in (detect(0.1 * received, name).llr, told)
+    )
+    assert best - 0.01 * alphabet.bits_per_symbol < blind < best + 0.002
+
+
+@pytest.mark.parametrize(("name", "snr_db"), [("qpsk", 10), ("qpsk", 14), ("8psk", 18)])
+def test_points_pushed_deep_into_their_sectors_do_not_make_the_ratios_shy(name, snr_db):
+    draws = [draw(8, 8, name, 256, seed) for seed in range(6)]
+    clean = np.hstack([precode("ci-slp", H, sent, name).x @ H.T for H, sent in draws])
+    found = detect(clean + 10 ** (-snr_db / 20) * rayleigh(np.random.default_rng(0), *clean.shape), name)
+    bits, factors = (
+        constellation(name).demap(np.hstack([sent for _, sent in draws])),
+        1.1 ** np.arange(-10, 11),
+    )
+    assert 0.7 < factors[information_by_factor(found.llr, bits, factors).argmax()] < 1.35
+
+
+def test_the_compiled_exp_and_log_agree_with_numpy():
+    values = np.random.default_rng(0).uniform(-690, 690, 500)
+    np.testing.assert_allclose([elementary.exp(x) for x in values], np.exp(values), rtol=1e-9)
+    np.testing.assert_allclose([elementary.log(x) for x in np.exp(values)], values, atol=1e-9)
+
+
+@pytest.mark.parametrize("top", [1, 3, 15])
+def test_each_expected_histogram_sums_to_one(top):
+    np.testing.assert_allclose(np.exp(shapes(top).log_chances).sum(axis=0), 1, atol=1e-3)
+    assert np.isfinite(shapes(top).log_slopes).all()
 
 
 @pytest.mark.parametrize("name", ["qpsk", "16qam"])

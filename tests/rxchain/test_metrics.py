@@ -81,8 +81,11 @@ def test_the_gmi_of_qpsk_is_the_capacity_of_two_binary_channels():
     llr = 2 * received / variances[:, None]
     np.testing.assert_allclose(gmi(bits, llr), [1, 1.5], atol=0.012)
     plain = 1 - np.logaddexp(0, (2 * bits - 1) * llr) / np.log(2)
-    np.testing.assert_allclose(gmi(bits, llr), plain.sum(axis=2).mean(axis=0), rtol=1e-7)
-    assert (gmi(bits, 2 * llr) < gmi(bits, llr)).all()
+    np.testing.assert_allclose(gmi(bits, llr), plain.sum(axis=2).mean(axis=0), atol=1e-4)
+    for factor in (0.3, 0.9, 3):
+        np.testing.assert_allclose(gmi(bits, factor * llr), gmi(bits, llr), atol=1e-3)
+    short = gmi(bits[:50_000, 0].reshape(25, -1, 2), llr[:50_000, 0].reshape(25, -1, 2))
+    assert short.mean() == pytest.approx(gmi(bits, llr)[0], abs=0.01)
     with pytest.raises(ValueError, match="vectors, users, bits per symbol"):
         gmi(bits, llr.ravel())
 

@@ -45,9 +45,7 @@ class Multipath:
 
     def response(self, size: int) -> Complex:
         """(size, users, antennas): the channel of each bin of a DFT, in NumPy's order of bins."""
-        folds = -(-len(self.taps) // size)
-        wrapped = np.pad(self.taps, [(0, folds * size - len(self.taps)), (0, 0), (0, 0)])
-        return np.fft.fft(wrapped.reshape(folds, size, *self.shape).sum(axis=0), axis=0)
+        return np.fft.fft(wrapped(self.taps, size), size, axis=0)
 
     def cyclic(self, x: Complex) -> Complex:
         """What users hear of (..., samples, antennas) blocks once a long enough prefix is cut off."""
@@ -56,6 +54,14 @@ class Multipath:
 
 
 Channel: TypeAlias = Complex | Multipath  # a flat one is a (users, antennas) array
+
+
+def wrapped(taps: Complex, size: int) -> Complex:
+    """The taps as a cyclic block of `size` samples meets them: later ones wrap around onto earlier ones."""
+    if len(taps) <= size:
+        return taps
+    padded = np.pad(taps, [(0, -len(taps) % size), (0, 0), (0, 0)])
+    return padded.reshape(-1, size, *taps.shape[1:]).sum(axis=0)
 
 
 def taps_of(channel: Channel) -> Complex:

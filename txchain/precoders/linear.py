@@ -1,4 +1,4 @@
-"""Linear precoders: x = T s, scaled to power 1."""
+"""Linear precoders: x = T s, scaled to power 1. With taps or OFDM there is one T for each DFT bin."""
 
 from abc import abstractmethod
 from dataclasses import dataclass
@@ -8,11 +8,14 @@ import numpy as np
 
 from rxchain.support.arrays import Complex, Real
 from rxchain.support.specs import option
+from txchain.multipath import Multipath
 from txchain.precoders.base import Solver
 from txchain.precoders.common.unquantized import Unquantized
 from txchain.precoders.results import Solution
+from txchain.precoders.wideband.blocks import adjoint_times, for_each_size, to_time, used_responses
 
 _RANK_TOLERANCE = 1e-13  # singular values below this share of the largest are rounding errors
+_LEAST_LOADING = 1e-10  # for each antenna: keeps a singular bin's Gram matrix invertible
 
 
 def regularised_inverse(H: Complex, loading: float = 0.0) -> Complex:
@@ -72,7 +75,43 @@ class Linear(Unquantized):
         return 1 / np.sqrt(np.where(power > 0, power, 1.0))
 
 
-class MatchedFilter(Linear):
+class PerBin(Linear):
+    """T = H^H M, which serves multipath and OFDM with one M for each bin. There, `norm="symbol"` gives each
+    cyclic block power 1."""
+
+    @abstractmethod
+    def mixing(self, gram: Complex, noise_var: float) -> Complex:
+        """M for each of (bins, users, users) matrices H H^H. The noise is relative to one bin's power."""
+
+    def design_wideband(self, H: Multipath, noise_var: float | None) -> Solver:
+        waveform, (users, antennas) = self.waveform, H.shape
+
+        def design(size: int) -> Solver:
+            bins = waveform.bins(size)
+            responses = used_responses(H, bins, size)
+            gram = responses @ responses.conj().mT
+            loaded = gram + _LEAST_LOADING * antennas * np.eye(users)
+            M = self.mixing(loaded, (noise_var or 0.0) * len(bins) / size)
+            delivered = gram @ M
+            gains = np.einsum("fkk->k", delivered).real / len(bins)
+            mean_power = np.vdot(M, delivered).real / size
+
+            def solve(symbols: Complex) -> Solution:
+                mixed = (M @ waveform.to_bins(symbols)[..., None])[..., 0]
+                x = to_time(adjoint_times(responses, mixed), bins, size)
+                whole = x.reshape(len(x), -1)
+                each = np.vecdot(whole, whole).real / size
+                power = {"symbol": each, "block": each.mean(), "average": mean_power}[self.norm]
+                factors = np.ones(len(x)) / np.sqrt(np.where(power > 0, power, 1.0))
+                x *= factors[:, None, None]
+                return Solution(x.reshape(-1, antennas), np.outer(factors.repeat(len(bins)), gains))
+
+            return solve
+
+        return self.rounding(for_each_size(waveform, design))
+
+
+class MatchedFilter(PerBin):
     """Matched filter: T = H^H."""
 
     name = "mf"
@@ -81,8 +120,11 @@ class MatchedFilter(Linear):
     def weights(self, H: Complex, noise_var: float | None) -> Complex:
         return H.conj().T
 
+    def mixing(self, gram: Complex, noise_var: float) -> Complex:
+        return np.broadcast_to(np.eye(gram.shape[1], dtype=np.complex128), gram.shape)
 
-class ZeroForcing(Linear):
+
+class ZeroForcing(PerBin):
     """Zero forcing: T = H^H (H H^H)^-1."""
 
     name = "zf"
@@ -97,8 +139,11 @@ class ZeroForcing(Linear):
     def weights(self, H: Complex, noise_var: float | None) -> Complex:
         return regularised_inverse(H)
 
+    def mixing(self, gram: Complex, noise_var: float) -> Complex:
+        return np.linalg.inv(gram)
 
-class RegularisedZeroForcing(Linear):
+
+class RegularisedZeroForcing(PerBin):
     """Regularised zero forcing, or Wiener filter: T = H^H (H H^H + K noise_var I)^-1."""
 
     name = "rzf"
@@ -110,3 +155,7 @@ class RegularisedZeroForcing(Linear):
 
     def weights(self, H: Complex, noise_var: float | None) -> Complex:
         return regularised_inverse(H, len(H) * (noise_var or 0.0))
+
+    def mixing(self, gram: Complex, noise_var: float) -> Complex:
+        users = gram.shape[1]
+        return np.linalg.inv(gram + users * noise_var * np.eye(users))

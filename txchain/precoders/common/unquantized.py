@@ -22,7 +22,11 @@ class Unquantized(Precoder):
         """As `Precoder.design`, for the signal before the quantizer. Its solutions must state their scale."""
 
     def design(self, H: Complex, noise_var: float | None) -> Solver:
-        solve, phases = self.design_unquantized(H, noise_var), self.phases
+        return self.rounding(self.design_unquantized(H, noise_var))
+
+    def rounding(self, solve: Solver) -> Solver:
+        """`solve`, followed by the quantizer if there is one."""
+        phases = self.phases
         if phases is None:
             return solve
 

@@ -1,24 +1,45 @@
-"""Maximum safety margin: Jedda, Mezghani, Swindlehurst and Nossek."""
+"""Maximum safety margin: Jedda, Mezghani, Swindlehurst and Nossek.
 
-from dataclasses import dataclass
+Each antenna may send any point of the polygon (13) that its Q phases span. With y = H x, a linear program
+maximises the distance delta from every received point to the thresholds of its symbol. For PSK with sectors
+of half-angle theta that is (31):
+
+    maximise delta  with  Re(y_k s_k*) sin(theta) - |Im(y_k s_k*)| cos(theta) >= delta  for each user k.
+
+For QAM it is (57). A real or imaginary part whose level is L = 1, 3, ..., signed to point outward, keeps to
+
+    (L - 1) alpha + delta  <=  part of y_k  <=  (L + 1) alpha - delta,
+
+where the outermost level has no upper bound, and the received constellation's size alpha >= delta is a
+variable too. The optimum is then rounded to the nearest phase (1).
+
+With taps or OFDM the program is the same. Its x is all the samples of a cyclic block, and its y all the
+points that the users demodulate from that block.
+"""
+
+import math
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from rxchain.support.arrays import Complex
 from rxchain.support.specs import option
+from rxchain.waveforms.modulation import Ofdm, SingleCarrier
+from txchain.multipath import Multipath
 from txchain.precoders.base import Precoder, Solver
 from txchain.precoders.common.relaxation import Relaxation, Vertex, solver_option
 from txchain.precoders.common.shared_scale import joint, steady
-from txchain.precoders.results import Solution
+from txchain.precoders.results import Solution, evaluate
+from txchain.precoders.wideband.blocks import block_matrix, for_each_size
+
+_MAX_ENTRIES = 2**18  # of a block's matrix; HiGHS then needs some seconds
 
 
 @dataclass(frozen=True, kw_only=True)
 class Msm(Precoder):
     """Maximum safety margin: a linear program over the alphabet's polygon, then rounding.
 
-    Each antenna may send any point of the polygon (13) spanned by its Q phases. The program maximises the
-    distance delta from every noiseless received point to the thresholds of its symbol: (31) for PSK, and (57)
-    for QAM, where the received constellation's size alpha >= delta is a variable too. The optimum is then
-    rounded to the nearest phase (1). `joint` is the B of section V-G, and `scale="user"` is section V-H.
+    `joint` is the B of section V-G, and `scale="user"` is section V-H. With taps or OFDM, a cyclic block
+    takes the place of a vector, and HiGHS always solves it.
 
     >>> import txchain
     >>> out = txchain.precode("msm", [[1, 1j]], [(1 + 1j) / 2**0.5], "qpsk")
@@ -32,7 +53,7 @@ class Msm(Precoder):
     scale: Literal["symbol", "user", "block"] = option(
         "symbol", "QAM scale: one for each vector, one for each user in each vector, or one for the block"
     )
-    joint: int = option(1, "B, the QAM vectors in a run that shares one scale", minimum=1)
+    joint: int = option(1, "QAM vectors in a run that shares one scale, B", minimum=1)
     solver: Literal["native", "highs"] = solver_option()
 
     def __post_init__(self) -> None:
@@ -51,6 +72,10 @@ class Msm(Precoder):
     @property
     def per_vector(self) -> bool:
         return not (self.constellation.is_qam and (self.scale == "block" or self.joint > 1))
+
+    def idle_options(self) -> dict[str, str]:
+        idle = {"solver": "HiGHS solves every OFDM symbol"} if isinstance(self.waveform, Ofdm) else {}
+        return super().idle_options() | idle
 
     def design(self, H: Complex, noise_var: float | None) -> Solver:
         relaxation = Relaxation(H, self.constellation, int(self.phases or 0), self.solver)
@@ -71,3 +96,32 @@ class Msm(Precoder):
             return Solution(x, relaxation.scale(vertex), vertex.relaxed, info=vertex.info)
 
         return solve
+
+    def design_wideband(self, H: Multipath, noise_var: float | None) -> Solver:
+        if self.constellation.is_qam and self.scale == "user":
+            raise ValueError("msm has scale=user only for flat channels with a single carrier")
+        users, antennas = H.shape
+        flat = replace(self, waveform=SingleCarrier(), solver="highs")
+
+        def design(size: int) -> Solver:
+            vectors, stretch = len(self.waveform.bins(size)), math.sqrt(size)
+            if vectors * users * size * antennas > _MAX_ENTRIES:
+                raise ValueError(
+                    f"msm solves a cyclic block as one linear program, and {vectors * users} received points "
+                    f"by {size * antennas} sent samples is above its limit of {_MAX_ENTRIES} entries; "
+                    f"use a shorter block, a smaller array, or the precoder fast"
+                )
+            solve_blocks = flat.design(stretch * block_matrix(H, self.waveform, size), noise_var)
+
+            def solve(symbols: Complex) -> Solution:
+                found = solve_blocks(symbols.reshape(-1, vectors * users))
+                x, relaxed = (
+                    stretch * evaluate(one).reshape(-1, antennas) for one in (found.x, found.relaxed)
+                )
+                scale = None if found.scale is None else evaluate(found.scale).repeat(vectors, axis=0)
+                info = {name: values.repeat(vectors) for name, values in found.info.items()}
+                return Solution(x, scale, relaxed, info=info)
+
+            return solve
+
+        return for_each_size(self.waveform, design)

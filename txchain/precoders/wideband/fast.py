@@ -1,28 +1,46 @@
-"""What `fast` has in common on flat and wideband channels, and its wideband side."""
+"""What `fast` has in common on flat and wideband channels, and its wideband side.
+
+The transmitter equalises, so that each user receives scale_k * s_k on every symbol of the call. The scales
+start from what zero forcing could deliver through a quantizer. How far three sweeps fall short of them then
+shows how hard the channel is, and the scales are lowered or raised together for the remaining sweeps.
+"""
 
 import math
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
-from rxchain.constellations import Constellation, Psk, Qam
-from rxchain.support.arrays import Complex
+from rxchain.constellations import Constellation
+from rxchain.support.arrays import Complex, Real
 from rxchain.support.specs import option
-from txchain.multipath import Multipath
+from rxchain.waveforms.modulation import Ofdm
+from txchain.multipath import Multipath, wrapped
 from txchain.precoders.base import Precoder, Solver
 from txchain.precoders.results import Solution
-from txchain.solvers.phases import bussgang_gain, quantize
+from txchain.precoders.wideband.blocks import check_memory, for_each_size
+from txchain.solvers.phases import bussgang_gain
+from txchain.solvers.wideband.solver import Bins, Descent, schedule
 
-
-def _excess(error: Complex, symbols: Complex, alphabet: Constellation) -> Complex:
-    """The part of each error that costs margin."""
-    if isinstance(alphabet, Psk) and alphabet.order > 4:
-        normals = [symbols * 1j * sign * np.exp(-1j * sign * alphabet.half_angle) for sign in (1, -1)]
-        return np.sum([np.minimum((error * normal.conj()).real, 0) * normal for normal in normals], axis=0)
-    edge = (alphabet.levels - 2) * alphabet.half_spacing if isinstance(alphabet, Qam) else 0.5
-    parts, levels = error.view(np.float64), symbols.view(np.float64)
-    free = (abs(levels) > edge) & (parts * levels > 0) | (levels == 0)
-    return np.where(free, 0, parts).view(np.complex128)
+# For each modulation: the amplitude aimed at, as a multiple of the quantizer's linear gain; the relative
+# excess that this leaves at the review on Rayleigh taps, where it is the best amplitude; and the share by
+# which it rises as the code rate falls to 0. Tuned for the least SNR at a given error rate or capacity.
+_AMBITION = {
+    "bpsk": (1.08, 0.039, 1.0),
+    "qpsk": (1.05, 0.040, 1.0),
+    "8psk": (0.96, 0.019, 1.0),
+    "16psk": (0.94, 0.0094, 0.6),
+    "32psk": (0.91, 0.006, 0.4),
+    "16qam": (0.94, 0.0176, 0.6),
+    "64qam": (0.95, 0.0145, 0.35),
+    "256qam": (0.96, 0.0141, 0.2),
+}
+_REVIEW = 3  # the sweep before which the scales are reviewed
+_CAUTION = 0.2  # the scales fall with this power of the excess
+_REVISIONS = 0.7, 1.06  # the least and the greatest factor of a review
+_STRONG_CODE = 0.8  # up to this rate, noise hides the excess: the scales are raised, and not reviewed
+_ROUNDING_CLEARANCE = 3.0  # the least squared margin, for each user, in squared steps of one antenna
+_SHARES = 0.15, 0.85  # the least and most of the power that goes to users in proportion to their strength
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,38 +48,69 @@ class WidebandDescent(Precoder):
     """Coordinate descent over the antennas."""
 
     iterations: int = option(5, "sweeps over the antennas", minimum=1, maximum=1000)
+    guard: float = option(
+        0.0, "how hard OFDM's guard band is pulled toward zero, at a cost in SNR", minimum=0, maximum=1
+    )
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        if not cls.wideband:  # declared anew without `option`, so that users are not offered it
+            cls.__annotations__["guard"], cls.guard = float, 0.0
+
+    def idle_options(self) -> dict[str, str]:
+        guarded = isinstance(self.waveform, Ofdm) and self.waveform.used < self.waveform.size
+        idle = {"guard": "the waveform has no guard band"} if self.wideband and not guarded else {}
+        return super().idle_options() | idle
 
     def design_wideband(self, H: Multipath, noise_var: float | None) -> Solver:
-        waveform, phases, sweeps = self.waveform, self.phases or 4, self.iterations
+        alphabet, phases, waveform = self.constellation, self.phases, self.waveform
+        assert phases is not None
         users, antennas = H.shape
+        amplitude, usual_excess, rise = _AMBITION[alphabet.name]
+        coded = self.code_rate <= _STRONG_CODE
+        power = (amplitude * (1 + coded * rise * (1 - self.code_rate)) * bussgang_gain(phases)) ** 2
+        least = _least_square(alphabet, phases) * users / antennas**2
+        negligible = min(max(least / 4, 1e-5), 0.02)  # a weaker direction is lost in the rounding anyway
 
-        def solve(symbols: Complex) -> Solution:
-            size = waveform.block_size(len(symbols))
-            bins = waveform.bins(size)
-            A = H.response(size)[bins] / math.sqrt(antennas)
-            gram = A @ A.conj().mT
-            cost = np.linalg.trace(np.linalg.inv(gram + 1e-3 * np.eye(users))).real.sum()
-            scale = bussgang_gain(phases) * math.sqrt(antennas * size / cost)
-            W = (np.linalg.inv(gram + 0.5 * np.eye(users)) @ A).conj()
-            W *= -1.25 / ((W * A).real.sum(axis=1).mean(axis=0) + 1e-12)
-            x = np.zeros((waveform.samples_for(len(symbols)) // size, size, antennas), complex)
-            Y, pull = np.zeros((len(x), size, users), complex), np.zeros(x.shape[:2], complex)
-            for sweep in range(sweeps):
-                relaxed = sweep < max(sweeps - 2, sweeps // 2)
-                target = scale * (1 + 0.5**sweep * relaxed) * symbols
-                for n in range(antennas):
-                    points = waveform.demodulate(np.fft.ifft(Y, axis=1, norm="ortho").reshape(-1, users))
-                    error = np.ascontiguousarray(points - target)
-                    excess = waveform.to_bins(_excess(error, symbols, self.constellation))
-                    pull[:, bins] = (excess * W[:, :, n]).sum(axis=2)
-                    z = x[:, :, n] + np.fft.ifft(pull, norm="ortho")
-                    if relaxed:
-                        new = np.clip(1.5 * z.view(np.float64), -(0.5**0.5), 0.5**0.5).view(complex)
-                    else:
-                        new = quantize(z[..., None], phases)[..., 0]
-                    Y[:, bins] += np.fft.fft(new - x[:, :, n], norm="ortho")[:, bins, None] * A[:, :, n]
-                    x[:, :, n] = new
-            held = scale if self.constellation.is_qam else None
-            return Solution(np.divide(x.reshape(-1, antennas), math.sqrt(antennas)), held)
+        def design(size: int) -> Solver:
+            check_memory(H, size, 4)
+            bins = Bins(wrapped(H.taps, size), waveform, size, alphabet, phases, negligible, self.guard)
+            nominal = _nominal_scales(bins, power, least)
 
-        return solve
+            def solve(symbols: Complex) -> Solution:
+                descent, scales = Descent(bins, symbols), nominal
+                for index, (aim, lead, growth, runs) in enumerate(schedule(self.iterations)):
+                    if index == _REVIEW and not coded:
+                        factor = (usual_excess / descent.measure(aim * scales)[0]) ** _CAUTION
+                        scales = scales * min(max(factor, _REVISIONS[0]), _REVISIONS[1])
+                    descent.sweep(aim * scales, lead, growth, runs)
+                return Solution(descent.signal(), descent.measure(scales)[1])
+
+            return solve
+
+        return for_each_size(waveform, design)
+
+
+@cache
+def _least_square(alphabet: Constellation, phases: float) -> float:
+    """The squared scale, over the channel's squared norm, below which rounding alone causes errors.
+
+    It is for one user and one antenna, and goes with users / antennas^2.
+    """
+    step = math.sqrt(2) * math.sin(math.pi / min(phases, 32))
+    margin = float(alphabet.margins(alphabet.points, alphabet.points, 1.0).min())
+    return _ROUNDING_CLEARANCE * (step / margin) ** 2
+
+
+def _nominal_scales(bins: Bins, power: float, least: float) -> Real:
+    """(users,): the scales for which zero forcing needs `power`.
+
+    Noise asks for the same scale for all, and rounding for scales in proportion to the users' channel norms.
+    The squared scales are a blend of the two.
+    """
+    costs, strengths = bins.costs, bins.norms**2
+    if not costs.any():  # the taps cancel in so short a block
+        return costs
+    share = min(_SHARES[0] + least * costs.sum() / power, _SHARES[1])
+    squares = (1 - share) / (costs / strengths).sum() + share * strengths / costs.sum()
+    return np.sqrt(power * squares) * bins.heard

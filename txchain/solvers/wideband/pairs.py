@@ -1,0 +1,154 @@
+"""Sixteen complex values as a pair of registers, and the few operations that only the wideband loops need.
+
+In memory a pair is 16 real parts and then 16 imaginary ones, as in `simd.planar`. Offsets count pairs.
+"""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+
+from rxchain.jit import kernel
+from rxchain.support.arrays import Real
+from txchain.solvers.simd.ops import LANES32, Vector, copysign, fma, load, maximum, splat, store
+
+Pair: TypeAlias = tuple[Any, Any]
+Sum: TypeAlias = tuple[Pair, Pair]
+
+LANES = LANES32
+PAIR = 2 * LANES
+
+inlined = kernel(forceinline=True, _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+
+_TINY = 1e-15
+_FLOATS = Vector(types.float32)
+_WORDS = ir.VectorType(ir.IntType(32), LANES)
+
+
+@intrinsic(prefer_literal=True)
+def exchanged(_: Any, a: Any, b: Any, bit: Any) -> Any:
+    """Two registers after a's lanes with the constant `bit` set have changed places with b's without it."""
+    if not isinstance(bit, types.IntegerLiteral):
+        return None
+    mask, both = bit.literal_value, types.UniTuple(_FLOATS, 2)
+    first = [LANES + lane - mask if lane & mask else lane for lane in range(LANES)]
+    orders = _WORDS(first), _WORDS([source + mask for source in first])
+
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        return context.make_tuple(builder, both, [builder.shuffle_vector(*values[:2], one) for one in orders])
+
+    return both(a, b, bit), generate
+
+
+@intrinsic
+def _narrowed(_: Any, real: Any, imag: Any) -> Any:
+    """Both parts in one register, to 8 significant bits each.
+
+    The low half of a lane is the rounded head of the imaginary part. The high half is chosen so that the
+    whole lane, read as it is, comes nearest to the real part.
+    """
+
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        high, low = (builder.add(builder.bitcast(part, _WORDS), _WORDS(0x8000)) for part in values)
+        low = builder.lshr(low, _WORDS(16))
+        high = builder.sub(high, low)
+        both = builder.or_(builder.and_(high, _WORDS(-0x10000)), low)
+        return builder.bitcast(both, values[0].type)
+
+    return _FLOATS(_FLOATS, _FLOATS), generate
+
+
+@intrinsic
+def _shifted(_: Any, both: Any) -> Any:
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        return builder.bitcast(builder.shl(builder.bitcast(values[0], _WORDS), _WORDS(16)), values[0].type)
+
+    return _FLOATS(_FLOATS), generate
+
+
+@inlined
+def get_narrow(array: Real, at: int) -> Pair:
+    """The pair that `put_narrow` stored in register `at`."""
+    both = load(array, at * LANES)
+    return both, _shifted(both)
+
+
+@inlined
+def put_narrow(array: Real, at: int, value: Pair) -> None:
+    # A zero would borrow from its sign bit, and leave a subnormal number, which is slow.
+    store(array, at * LANES, _narrowed(copysign(maximum(abs(value[0]), _TINY), value[0]), value[1]))
+
+
+@inlined
+def zero() -> Pair:
+    return splat(np.float32(0)), splat(np.float32(0))
+
+
+@inlined
+def get(array: Real, at: int) -> Pair:
+    return load(array, at * PAIR), load(array, at * PAIR + LANES)
+
+
+@inlined
+def put(array: Real, at: int, value: Pair) -> None:
+    store(array, at * PAIR, value[0])
+    store(array, at * PAIR + LANES, value[1])
+
+
+@inlined
+def plus(a: Pair, b: Pair) -> Pair:
+    return a[0] + b[0], a[1] + b[1]
+
+
+@inlined
+def minus(a: Pair, b: Pair) -> Pair:
+    return a[0] - b[0], a[1] - b[1]
+
+
+@inlined
+def conjugate(a: Pair) -> Pair:
+    return a[0], -a[1]
+
+
+@inlined
+def scaled(a: Pair, factor: Any) -> Pair:
+    return a[0] * factor, a[1] * factor
+
+
+@inlined
+def add_scaled(total: Pair, a: Pair, factor: Any) -> Pair:
+    return fma(a[0], factor, total[0]), fma(a[1], factor, total[1])
+
+
+@inlined
+def times(a: Pair, b: Pair) -> Pair:
+    return fma(-a[1], b[1], a[0] * b[0]), fma(a[1], b[0], a[0] * b[1])
+
+
+@inlined
+def add_product(total: Pair, a: Pair, b: Pair) -> Pair:
+    return fma(-a[1], b[1], fma(a[0], b[0], total[0])), fma(a[1], b[0], fma(a[0], b[1], total[1]))
+
+
+@inlined
+def add_dot(total: Any, a: Pair, b: Pair) -> Any:
+    """total + Re(conj(a) b)."""
+    return fma(a[1], b[1], fma(a[0], b[0], total))
+
+
+@inlined
+def empty_sum() -> Sum:
+    return zero(), zero()
+
+
+@inlined
+def add_term(total: Sum, a: Pair, b: Pair) -> Sum:
+    """total + a b. Its four real products are summed apart, so that none waits for another."""
+    return add_scaled(total[0], b, a[0]), add_scaled(total[1], b, a[1])
+
+
+@inlined
+def summed(total: Sum) -> Pair:
+    return total[0][0] - total[1][1], total[0][1] + total[1][0]

@@ -1,0 +1,148 @@
+"""Coordinate descent over the antennas, each step moving all of one antenna's samples at once.
+
+In bin f the users hear A_f X_f, where A has rows of mean norm 1. A sweep first finds the excess E, the part
+of each user's error that costs margin; for a single carrier that is judged in time. Then for each antenna n,
+from the strongest to the weakest:
+
+    z = x_n - step_n IDFT(A_n^H (A A^H + loading)^-1 E),
+    x_n <- clip(GROWTH * z)  or  round(z),    E <- E + A_n DFT(change in x_n).
+
+That is two transforms, and two products for each user, however many taps there are. Bins that carry no
+symbols have no error, so they take rounding noise for free. Early sweeps clip, and the last ones round. The
+sweeps aim beyond the nominal points by a share that dies away.
+"""
+
+import math
+from functools import cache, lru_cache
+
+import numpy as np
+
+from rxchain.constellations import Constellation, Psk, Qam
+from rxchain.support.arrays import Complex, Integer, Real
+from rxchain.waveforms.modulation import SingleCarrier, Waveform
+from txchain.solvers.first_order.projections import polygon_table
+from txchain.solvers.simd.planar import vector
+from txchain.solvers.wideband import sweeps, transform, whitening
+
+STEP = 1.05  # times the step that would leave no error along the antenna's own channel
+GROWTH = 1.5  # pushes a relaxed value toward the corners
+LEAD = 1.25  # the excess is overstated, because a point that was free at the start is held during a sweep
+OVERSHOOT, DECAY = 0.65, 0.6
+
+_SILENT = 1e-200  # a user whose channel has less power than this gets nothing
+_TINY = 1e-12
+
+
+@cache
+def schedule(count: int) -> tuple[tuple[float, float, float, int], ...]:
+    """For each sweep: the multiple of the nominal points that it aims at, its lead, its growth (0 if it
+    rounds), and how often it finds the excess anew."""
+    relaxed = max(count - 2, count // 2)
+    return tuple(
+        (
+            1 + OVERSHOOT * DECAY**index * (index < count - 1),
+            LEAD if index else 1.0,
+            GROWTH if index < relaxed else 0.0,
+            1 if index < relaxed else 2,
+        )
+        for index in range(count)
+    )
+
+
+class Bins:
+    """A channel in the bins of one block size, ready for descent.
+
+    `norms` are the users' channel norms. `costs` are the powers that zero forcing spends on each user to
+    deliver symbols at the scale of that norm, if it gives up on directions weaker than `negligible`.
+    """
+
+    def __init__(
+        self,
+        taps: Complex,
+        waveform: Waveform,
+        size: int,
+        alphabet: Constellation,
+        phases: float,
+        negligible: float,
+        guard: float,
+    ) -> None:
+        _, users, antennas = taps.shape
+        self.size, self.plan = size, transform.plan(size)
+        self.places, used = _layout(waveform, size)
+        energies = np.einsum("lkn,lkn->k", taps.view(np.float64), taps.view(np.float64))
+        self.heard = energies > _SILENT
+        self.norms = np.sqrt(energies, where=self.heard, out=np.ones(users))
+        rows = np.multiply(taps.T, math.sqrt(size) / self.norms[:, None], order="C").astype(np.complex64)
+
+        B = vector(antennas * users * used.size // 2)
+        gram, L = (vector(users * (users + 1) // 2 * used.size) for _ in range(2))
+        whitening.fill_responses(self.plan, rows, used, B, gram, transform.scratch_for(self.plan))
+        inverses = whitening.inverse_diagonals(gram, np.full(users, negligible, np.float32)) @ used
+        self.costs = inverses * self.heard / size
+        # An ill-conditioned channel needs less loading, or its weak directions would never converge.
+        loading = math.sqrt(len(self.places) * users / (self.costs.sum() * size + _TINY))
+        leverage = whitening.whiten_responses(B, gram, np.full(users, loading, np.float32), L)
+        self.problem = sweeps.Problem(
+            users,
+            B,
+            L,
+            (-STEP * len(self.places) / (leverage + 1e-9 * leverage.max() + _TINY)).astype(np.float32),
+            np.argsort(-leverage.astype(np.float32), kind="stable"),
+            (guard * (1 - used) if guard and not used.all() else used[:0]),
+            isinstance(waveform, SingleCarrier),
+            *_rules(alphabet, phases),
+        )
+
+
+class Descent:
+    """The signal for some symbols, as it is improved. Scales are as users receive them at total power 1."""
+
+    def __init__(self, bins: Bins, symbols: Complex) -> None:
+        plan, problem = bins.plan, bins.problem
+        state = sweeps.start(plan, problem, symbols, bins.places, transform.scratch_for(plan))
+        self._arguments, self._vectors = (plan, problem, state), len(symbols)
+        self._shape = len(symbols) // len(bins.places), bins.size, len(problem.order)
+        self._unit = math.sqrt(2 * len(problem.order)) / bins.norms
+
+    def sweep(self, scales: Real, lead: float, growth: float, runs: int) -> None:
+        aims = (scales * self._unit).astype(np.float32)
+        sweeps.sweep(*self._arguments, aims, lead, growth, min(runs, self._shape[2]))
+
+    def measure(self, scales: Real) -> tuple[float, Real]:
+        """The excess from points at `scales`, and the scale that each user's symbols have reached.
+
+        The excess is the rms of its square, which notices a few hard samples, over the squared scales.
+        """
+        aims = scales * self._unit
+        fourths, reached = sweeps.measure(*self._arguments, aims.astype(np.float32))
+        excess = np.sqrt(fourths / self._vectors).sum() / (aims @ aims + _TINY)
+        return excess + _TINY, np.maximum(reached, 0) / self._unit
+
+    def signal(self) -> Complex:
+        """(samples, antennas), in single precision."""
+        x = np.empty(self._shape, np.complex64)
+        sweeps.write(self._arguments[2].signal, x.view(np.float32))
+        return x.reshape(-1, x.shape[2])
+
+
+@lru_cache(maxsize=32)
+def _layout(waveform: Waveform, size: int) -> tuple[Integer, Real]:
+    """Where a block's symbols go among its samples or transformed places, and which places are used."""
+    place_of = np.argsort(transform.bin_at(size))
+    places, used = place_of[waveform.bins(size)], np.zeros(len(place_of), np.float32)
+    used[places] = 1
+    return np.arange(size) if isinstance(waveform, SingleCarrier) else places, used
+
+
+@cache
+def _rules(alphabet: Constellation, phases: float) -> tuple[sweeps.Region, Real, Real, bool]:
+    if isinstance(alphabet, Qam):
+        region = [(alphabet.levels - 2) * alphabet.half_spacing, 0, 0]
+    else:
+        assert isinstance(alphabet, Psk)
+        region = [math.inf, math.sin(alphabet.half_angle), math.cos(alphabet.half_angle)]
+    halvings = 0 if math.isinf(phases) else int(phases).bit_length() - 3
+    turns = np.exp(1j * np.pi / 8 / 2 ** np.arange(halvings)).astype(np.complex64).view(np.float32)
+    polygon = polygon_table(phases if phases <= 8 else math.inf)  # beyond, a disc does as well
+    edge, sine, cosine = np.array(region, np.float32)
+    return (edge, sine, cosine), polygon, turns, math.isinf(phases)

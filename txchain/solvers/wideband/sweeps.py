@@ -1,0 +1,281 @@
+"""The float32 loops of wideband descent. The module `solver` explains the method and makes the arguments.
+
+Rows of 16 samples, or of 16 bins, run through all the blocks of a call. Antenna signals are in units where
+the 1-bit alphabet is +-1 +-j.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rxchain.jit import kernel
+from rxchain.support.arrays import Complex, Integer, Real
+from txchain.solvers.first_order.projections import onto_polygon
+from txchain.solvers.simd import ops
+from txchain.solvers.simd.numba_passes import by_reference, inner
+from txchain.solvers.simd.planar import position, vector
+from txchain.solvers.wideband.pairs import (
+    LANES,
+    PAIR,
+    Pair,
+    add_dot,
+    add_product,
+    add_scaled,
+    add_term,
+    conjugate,
+    empty_sum,
+    get,
+    get_narrow,
+    inlined,
+    minus,
+    plus,
+    put,
+    scaled,
+    summed,
+    times,
+    zero,
+)
+from txchain.solvers.wideband.transform import FORWARD, INVERSE, Plan, batch_rows, transform
+from txchain.solvers.wideband.whitening import triangle, whiten
+
+# The size beyond which a QAM symbol's part may move outward freely, or infinity for PSK; then the sine and
+# cosine of a PSK sector's half-angle, or zeros for QAM.
+Region = tuple[np.float32, np.float32, np.float32]
+
+_RADIUS: Any = np.float32(math.sqrt(2))
+_ONE: Any = np.int64(1)
+
+
+class Problem(NamedTuple):
+    """What stays the same from call to call."""
+
+    users: int
+    B: Real
+    L: Real
+    steps: Real  # for each antenna, the factor from its correlation with the errors to its move
+    order: Integer  # in which the antennas are visited
+    guard: Real  # the share of an antenna's own signal that each bin pulls away; empty for none
+    in_time: bool  # whether the symbols lie in samples, not in bins
+    region: Region
+    polygon: Real  # that relaxed values are kept in
+    turns: Real  # of the bisection that rounds a phase
+    any_phase: bool
+
+
+class State(NamedTuple):
+    """The pairs that one call works on."""
+
+    symbols: Real  # (users, rows)
+    aimed: Real  # (users, rows): the spectrum of the points that the antennas work toward
+    errors: Real  # (rows, users): L^-1 (received - aimed)
+    signal: Real  # (antennas, rows)
+    spectra: Real  # of the signal; empty without a guard
+    work: Real  # (users, rows)
+    scratch: Real
+
+
+@inlined
+def _excess(y: Pair, symbol: Pair, scale: float, region: Region) -> Pair:
+    """From the nearest point that has the full margin to y."""
+    edge, sine, cosine = region
+    if sine == 0:
+        real, imag = add_scaled(y, symbol, -scale)
+        return (
+            ops.where((abs(symbol[0]) > edge) & (real * symbol[0] > 0), 0.0, real),
+            ops.where((abs(symbol[1]) > edge) & (imag * symbol[1] > 0), 0.0, imag),
+        )
+    ahead, aside = times(y, conjugate(symbol))
+    ahead -= scale
+    outside = ops.maximum(abs(aside) * cosine - ahead * sine, 0.0)
+    behind = ops.minimum(ahead * cosine + abs(aside) * sine, 0.0)
+    across = (outside * cosine + behind * sine) * ops.copysign(1.0, aside)
+    return times((behind * cosine - outside * sine, across), symbol)
+
+
+@inner
+def _receive(plan: Any, problem: Any, state: Any) -> None:
+    """Move the errors into `aimed`, which then is the received spectrum, and put the points in `work`."""
+    users, L, errors = problem.users, problem.L, state.errors
+    rows = errors.size // (users * PAIR)
+    for first in range(0, rows, plan.rows):
+        for row in range(plan.rows):
+            at = first + row
+            for i in range(users - 1, -1, -1):
+                mine, total = triangle(row, users, i), (get(state.aimed, i * rows + at), zero())
+                for k in range(i):
+                    total = add_term(total, get(L, mine + k), get(errors, at * users + k))
+                y = add_scaled(summed(total), get(errors, at * users + i), get(L, mine + i)[0])
+                put(errors, at * users + i, zero())
+                put(state.aimed, i * rows + at, y)
+                put(state.work, i * rows + at, y)
+    if problem.in_time:
+        transform(plan, state.work, users * rows, INVERSE, state.scratch)
+
+
+@inner
+def _aim(plan: Any, problem: Any, state: Any, scales: Real, lead: float) -> None:
+    """After `_receive`: aim `lead` times as far as the nearest points that have the full margin."""
+    users, work = problem.users, state.work
+    rows = work.size // (users * PAIR)
+    for k in range(users):
+        for at in range(k * rows, (k + 1) * rows):
+            put(
+                work,
+                at,
+                scaled(_excess(get(work, at), get(state.symbols, at), scales[k], problem.region), lead),
+            )
+    if problem.in_time:
+        transform(plan, work, users * rows, FORWARD, state.scratch)
+    for first in range(0, rows, plan.rows):
+        for row in range(plan.rows):
+            at = first + row
+            for k in range(users):
+                excess = get(work, k * rows + at)
+                put(state.aimed, k * rows + at, minus(get(state.aimed, k * rows + at), excess))
+                put(state.errors, at * users + k, excess)
+            whiten(problem.L, row, users, state.errors, at * users, _ONE)
+
+
+@inlined
+def _hear_and_pull(
+    plan: Any, problem: Any, state: Any, start: int, count: int, moved: int, pulled: int
+) -> None:
+    """Add the change of antenna `moved` in `work` to the errors, and leave their pull on the next there."""
+    users, B, errors, work = problem.users, problem.B, state.errors, state.work
+    for first in range(0, count, plan.rows):
+        for row in range(plan.rows):
+            change, pull = get(work, first + row), empty_sum()
+            at = (start + first + row) * users
+            last, following = (moved * plan.rows + row) * users, (pulled * plan.rows + row) * users
+            for k in range(users):
+                error = add_product(get(errors, at + k), get_narrow(B, last + k), change)
+                put(errors, at + k, error)
+                pull = add_term(pull, conjugate(get_narrow(B, following + k)), error)
+            put(work, first + row, scaled(summed(pull), problem.steps[pulled]))
+
+
+@inlined
+def _round(z: Pair, turns: Real, any_phase: bool) -> Pair:
+    """The nearest phase: from the centre of z's quadrant, turn toward z by halving angles."""
+    if any_phase:
+        z = z[0] + ops.copysign(1e-12, z[0]), z[1]  # zero has no phase
+        return scaled(z, _RADIUS / ops.sqrt(add_dot(zero()[0], z, z)))
+    point = ops.copysign(1.0, z[0]), ops.copysign(1.0, z[1])
+    for at in range(0, turns.size, 2):
+        side = times(z, conjugate(point))[1]
+        point = times(point, (ops.element(turns, at), ops.copysign(ops.element(turns, at + 1), side)))
+    return point
+
+
+@inner
+def _move(problem: Any, state: Any, start: int, count: int, growth: float) -> None:
+    """Move an antenna's samples by the pull in `work`, and leave their change there."""
+    signal, work = state.signal, state.work
+    for row in range(count):
+        old = get(signal, start + row)
+        z = plus(old, get(work, row))
+        if growth == 0:
+            new = _round(z, problem.turns, problem.any_phase)
+        else:
+            new = onto_polygon(z[0] * growth, z[1] * growth, problem.polygon, _RADIUS)
+        put(signal, start + row, new)
+        put(work, row, minus(new, old))
+
+
+@inner
+def _visit(plan: Any, problem: Any, state: Any, first: int, last: int, growth: float) -> None:
+    """Move the antennas `order[first:last]` in turn."""
+    work, guarded = state.work, problem.guard.size > 0
+    rows = work.size // (problem.users * PAIR)
+    for start in range(0, rows, batch_rows(plan)):
+        count = min(batch_rows(plan), rows - start)
+        for row in range(count):
+            put(work, row, zero())
+        moved = problem.order[first]
+        for place in range(first, last + 1):
+            n = problem.order[min(place, last - 1)]
+            _hear_and_pull(plan, problem, state, start, count, moved, n)
+            if place == last:
+                break
+            moved, own = n, n * rows + start
+            for row in range(count * guarded):
+                share = ops.load(problem.guard, row % plan.rows * LANES)
+                put(work, row, add_scaled(get(work, row), get(state.spectra, own + row), -share))
+            transform(plan, work, count, INVERSE, state.scratch)
+            _move(problem, state, own, count, growth)
+            transform(plan, work, count, FORWARD, state.scratch)
+            for row in range(count * guarded):
+                put(state.spectra, own + row, plus(get(state.spectra, own + row), get(work, row)))
+
+
+@kernel
+def start(plan: Plan, problem: Problem, symbols: Complex, places: Integer, scratch: Real) -> State:
+    """The state of silent antennas. Each block's symbols go to `places` in its rows."""
+    users, blocks = problem.users, len(symbols) // len(places)
+    entries = blocks * plan.rows * LANES
+    laid = vector(users * entries)
+    for block in range(blocks):
+        for index in range(len(places)):
+            at = position(block * plan.rows * LANES + places[index])
+            for k in range(users):
+                symbol = symbols[block * len(places) + index, k]
+                laid[np.uint64(at + 2 * k * entries)] = symbol.real
+                laid[np.uint64(at + 2 * k * entries + LANES)] = symbol.imag
+    samples = len(problem.order) * entries
+    aimed, errors, work = vector(users * entries), vector(users * entries), vector(users * entries)
+    spectra = vector(samples if problem.guard.size else 0)
+    return State(laid, aimed, errors, vector(samples), spectra, work, scratch)
+
+
+@kernel
+def sweep(
+    plan: Plan, problem: Problem, state: State, scales: Real, lead: float, growth: float, runs: int
+) -> None:
+    """Visit every antenna, aiming anew before each of `runs` runs of them. A `growth` of 0 rounds."""
+    antennas = len(problem.order)
+    references = by_reference(plan), by_reference(problem), by_reference(state)
+    for run in range(runs):
+        _receive(*references)
+        _aim(*references, scales, lead)
+        _visit(*references, run * antennas // runs, (run + 1) * antennas // runs, growth)
+
+
+@kernel
+def measure(plan: Plan, problem: Problem, state: State, scales: Real) -> tuple[Real, Real]:
+    """For each user, the sum of the excess's fourth power, and the scale at which the symbols arrive.
+
+    QAM's outer levels may lie further out, so only the inner ones tell its scale.
+    """
+    _receive(by_reference(plan), by_reference(problem), by_reference(state))
+    users, edge = problem.users, problem.region[0]
+    rows = state.work.size // (users * PAIR)
+    excesses, fitted = np.empty(users), np.empty(users)
+    for k in range(users):
+        fourths = correlation = energy = zero()[0]
+        for at in range(k * rows, (k + 1) * rows):
+            y, (real, imag) = get(state.work, at), get(state.symbols, at)
+            excess = _excess(y, (real, imag), scales[k], problem.region)
+            held = ops.where(abs(real) < edge, real, 0.0), ops.where(abs(imag) < edge, imag, 0.0)
+            square = add_dot(zero()[0], excess, excess)
+            fourths = ops.fma(square, square, fourths)
+            correlation, energy = add_dot(correlation, held, y), add_dot(energy, held, held)
+        excesses[k] = ops.total(fourths)
+        fitted[k] = ops.total(correlation) / ops.total(energy) if ops.total(energy) else scales[k]
+    return excesses, fitted
+
+
+@kernel
+def write(signal: Real, x: Real) -> None:
+    """Fill x, (blocks, samples, 2 * antennas), at total power 1."""
+    blocks, samples, width = x.shape
+    rows, amplitude = ops.padded(samples, LANES) // LANES, np.float32(1 / math.sqrt(width))
+    for block in range(blocks):
+        for row in range(rows):
+            count = min(LANES, samples - row * LANES)
+            for part in range(width):
+                source = ((part // 2 * blocks + block) * rows + row) * PAIR + part % 2 * LANES
+                for lane in range(count):
+                    x[block, np.uint64(row * LANES + lane), part] = (
+                        signal[np.uint64(source + lane)] * amplitude
+                    )

@@ -37,7 +37,7 @@ def _remedy(symbols: Complex, wanted: Constellation) -> str:
     fits = [(found, alphabet) for alphabet in candidates if (found := _misfit(symbols, alphabet)) is not None]
     if not fits:
         return "they fit no modulation at any scale. Map bits with txchain.constellation(name).map"
-    steps, alphabet = min(fits, key=lambda fit: fit[1] is not wanted and bool(fit[0]))
+    steps, alphabet = min(fits, key=lambda fit: len(fit[0]) + (fit[1] is not wanted) - (not fit[0]) / 2)
     return " and ".join([f"set modulation to {alphabet.name}"] * (alphabet is not wanted) + steps) or (
         "some beyond the first few thousand are not"
     )

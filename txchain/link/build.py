@@ -82,7 +82,11 @@ def _sized(settings: Settings, antennas: int, users: int) -> tuple[Settings, Cha
 
 def _precoder(settings: Settings, channels: Channels) -> tuple[Settings, Precoder]:
     """With the waveform that the channel needs, and the code's rate."""
-    own = settings.precoder.waveform if isinstance(settings.precoder, Precoder) else None
+    own = None
+    if isinstance(settings.precoder, Precoder):
+        own = settings.precoder.waveform
+        if "modulation" not in settings.given:
+            settings = replace(settings, modulation=settings.precoder.constellation.name)
     waveform, code = waveform_from(settings.waveform or own), code_from(settings.code)
     if channels.wideband and waveform.prefix is None:
         waveform = replace(waveform, prefix=channels.taps - 1)

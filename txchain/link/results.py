@@ -17,7 +17,7 @@ from txchain.precoders.bound import BoundPrecoder
 from txchain.precoders.results import Precoded
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class _Joined:
     """The results of a frame's blocks, with each of their fields end to end."""
 

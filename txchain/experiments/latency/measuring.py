@@ -19,9 +19,10 @@ import numpy as np
 from numba.core import event
 
 from rxchain.support.arrays import Complex, Real
-from txchain import plugins
+from rxchain.waveforms.modulation import Ofdm
 from txchain.experiments.latency.highs_reference import highs_seconds
 from txchain.experiments.latency.options import LatencyOptions
+from txchain.experiments.latency.stages import stage_times
 from txchain.link.build import build_link
 from txchain.link.engine import Link
 from txchain.link.media.base import Modelled
@@ -79,11 +80,13 @@ class PrecoderLatency:
     stages: dict[str, Timing]
     highs: Timing | None  # the safety-margin program of the same size, modulation and Q
     compile_seconds: float = 0.0  # compiling kernels or loading them, which no timing includes
+    link: dict[str, float] = field(default_factory=dict)  # microseconds per vector in each stage
     looked_up: bool = False  # whether blocks came from a look-up table
 
     def summary(self, rate: float) -> dict[str, Any]:
         figures = {name: timing.summary(rate) for name, timing in self.stages.items()}
         facts = {"precoder": self.spec, "compile_seconds": self.compile_seconds, "looked_up": self.looked_up}
+        facts["link_us"] = self.link
         if self.highs is None:
             return facts | figures | {"highs": None, "speedup": None}
         highs = self.highs.summary(rate)
@@ -119,22 +122,23 @@ def measure_latency(
     options: LatencyOptions,
     progress: Callable[[float, float], None] = lambda done, total: None,
 ) -> Latency:
-    """Time each precoder on the link that `settings` describe."""
-    links = [
-        build_link(replace(settings, precoder=spec, vectors=math.inf), Unsent, framed=False)
-        for spec in precoders
-    ]
+    """Time each precoder on the link that `settings` describe, or with none given the link's own."""
+    given = settings.given | {"precoder"}
+    contenders = [replace(settings, precoder=one, given=given) for one in precoders] or [settings]
+    links = [build_link(replace(one, vectors=math.inf), Unsent, framed=False) for one in contenders]
     clock = time.perf_counter if options.clock == "wall" else time.thread_time
-    block, first = settings.block, links[0]
+    block, first = links[0].settings.block, links[0]
     highs: dict[int, Timing] = {}
     results = []
-    for link, spec in zip(links, precoders, strict=True):
+    for link in links:
         phases = _highs_phases(link)
-        fits = first.users * first.antennas * phases // 4 <= _HIGHS_ENTRIES
-        timings = Timing(0), Timing(1), Timing(block, shown_per_vector=True), Timing(block)
+        fits = first.users * first.antennas * phases // 4 <= _HIGHS_ENTRIES and not _is_cyclic(link)
+        timings = Timing(0), Timing(_fewest(link)), Timing(block, shown_per_vector=True), Timing(block)
         reference = highs.setdefault(phases, Timing(1)) if fits else None
         results.append(
-            PrecoderLatency(plugins.label(spec), dict(zip(STAGES, timings, strict=True)), reference)
+            PrecoderLatency(
+                link.settings.label("precoder"), dict(zip(STAGES, timings, strict=True)), reference
+            )
         )
     compiler = _Compiler()
     with one_blas_thread, event.install_listener("numba:compiler_lock", compiler):
@@ -145,6 +149,9 @@ def measure_latency(
                 links[index], results[index], turn, options.seconds * (turn + 1) / _ROUNDS, clock, compiler
             )
             results[index].compile_seconds += compiler.seconds - before
+        for one, result in zip(contenders, results, strict=True):
+            whole = build_link(replace(one, vectors=math.inf, workers=1))
+            result.link = stage_times(whole, options.seconds, clock)
     return Latency(first.antennas, first.users, first.precoder.constellation.name, block, options, results)
 
 
@@ -183,7 +190,7 @@ def _round(
     prepare = partial(link.precoder.prepare, noise_var=settings.noise_var)
     work: dict[str, tuple[Callable[[], Callable[[Any], Any]], Any]] = {
         "setup": (lambda: prepare, [H]),
-        "single": (lambda: prepare(H), list(vectors)),
+        "single": (lambda: prepare(H), list(blocks[:, : _fewest(link)] if _is_cyclic(link) else vectors)),
         "block": (lambda: prepare(H), list(blocks)),
         "transmitter": (lambda: partial(link.transmitter.send, csi=csi), chunks),
     }
@@ -229,6 +236,15 @@ def _time_highs(
             highs_seconds(H, vectors[first : first + batch], link.precoder.constellation, phases, clock)
         )
         timing.spent += time.perf_counter() - start
+
+
+def _is_cyclic(link: Link) -> bool:
+    return link.channels.wideband or isinstance(link.precoder.waveform, Ofdm)
+
+
+def _fewest(link: Link) -> int:
+    """The vectors that are precoded alone: one, an OFDM symbol's, or a cyclic block's."""
+    return getattr(link.precoder.waveform, "used", link.settings.block) if _is_cyclic(link) else 1
 
 
 def _highs_phases(link: Link) -> int:

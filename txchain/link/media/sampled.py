@@ -56,23 +56,23 @@ class Sampled(Modelled):
         self._pulse, self._sounded = pulse_from(settings.pulse), settings.csi == "sounded"
         self._emulator: EmulatedRadio | None = None
         if isinstance(settings.radio, Radio):
-            self._radio, self.description = settings.radio, f"the radio {plugins.label(settings.radio)}"
+            self.radio, self.description = settings.radio, f"the radio {plugins.label(settings.radio)}"
             self.idle = {name: why for name, why in SIMULATION.items() if name != "coherence"}
         else:
-            self._radio = self._emulator = emulated_radio(settings, channels)
-        self.latency = getattr(self._radio, "latency", 0)
+            self.radio = self._emulator = emulated_radio(settings, channels)
+        self.latency = getattr(self.radio, "latency", 0)
         self._in_use, self._closed = threading.Lock(), False
         self._index, self._missed_soundings = -1, 0
         self._csi: Csi
 
     def jobs(self, chunks: Iterable[Chunk], transmitter: Transmitter, stack: ExitStack) -> Iterator[Job]:
-        stack.enter_context(self._radio)
+        stack.enter_context(self.radio)
         if (folder := self.settings.record) is not None:
-            fields = self.settings.recorded(self._radio.antennas, self._radio.users)
-            self._radio = stack.enter_context(recorded(self._radio, folder, fields))
+            fields = self.settings.recorded(self.radio.antennas, self.radio.users)
+            self.radio = stack.enter_context(recorded(self.radio, folder, fields))
         stack.callback(self._close)
         count, waiting = (
-            max(1, _JOB_VALUES // (transmitter.framing.vectors * self._radio.antennas)),
+            max(1, _JOB_VALUES // (transmitter.framing.vectors * self.radio.antennas)),
             iter(chunks),
         )
         while frames := list(islice(waiting, min(count, 8))):
@@ -117,7 +117,7 @@ class Sampled(Modelled):
             self._emulator.set_channel(self._csi.true)
         if not self._sounded:
             return []
-        format = SoundingFormat(self._radio.antennas, self._pulse)
+        format = SoundingFormat(self.radio.antennas, self._pulse)
         heard = np.concatenate(self._exchange(self._shaped(sounding_vectors(format, phases), self.latency)))
         soundings = []
         for samples in heard.T:
@@ -134,7 +134,7 @@ class Sampled(Modelled):
 
     def _shaped(self, signals: Iterable[Complex], wait: int = 0) -> Iterator[Complex]:
         """The vectors' samples, their pulses' tails and a pause, in pieces of bounded size."""
-        antennas = self._radio.antennas
+        antennas = self.radio.antennas
         shaper, step = (
             Shaper(self._pulse, antennas),
             max(_MAX_VALUES // (antennas * self._pulse.oversampling), 1),
@@ -153,7 +153,7 @@ class Sampled(Modelled):
                 if self._closed:
                     raise CancelledError
                 if len(piece):
-                    heard.append(np.asarray(self._radio.exchange(piece)))
+                    heard.append(np.asarray(self.radio.exchange(piece)))
         return heard
 
     def _close(self) -> None:

@@ -23,6 +23,7 @@ from numpy.typing import ArrayLike
 from rxchain.detection.decisions import Detected
 from rxchain.jit import kernel
 from rxchain.metrics.intervals import Estimate, proportion, ratio
+from rxchain.metrics.rare_channels import LEAST_DISTORTION, log_variance, rare_channels_decide
 from rxchain.support.arrays import Complex, Integer, Real
 
 KINDS = 7
@@ -71,6 +72,7 @@ class ErrorRates:
         self.users = users
         self._closed = np.zeros((KINDS, users + 1, 6))  # the moments of past batches; the last user is all
         self._open = np.zeros((2, KINDS, users))
+        self._distortions = np.zeros(3)  # the sums that `log_variance` takes
         self._batch: int | None = None
 
     def __repr__(self) -> str:
@@ -85,12 +87,8 @@ class ErrorRates:
         """Add counts of the first three kinds, or of all. Those of one `batch` are taken as dependent."""
         if counts.shape not in ((2, 3, self.users), self._open.shape):
             raise ValueError(f"these rates are for {self.users} users, got counts of shape {counts.shape}")
-        _add(
-            self._closed,
-            self._open,
-            np.ascontiguousarray(counts, float),
-            batch is None or batch != self._batch,
-        )
+        starts_batch = batch is None or batch != self._batch
+        _add(self._closed, self._distortions, self._open, np.ascontiguousarray(counts, float), starts_batch)
         self._batch = batch
 
     def ber(self, user: int = -1) -> Estimate:
@@ -129,15 +127,19 @@ class ErrorRates:
         """The rms distance from the symbols sent, over their rms size. Points pushed outward count too."""
         return Estimate(*map(math.sqrt, ratio(self._sums(ENERGY, user))))
 
+    @property
+    def rare_channels(self) -> bool:
+        """Whether channels too rare for this many batches decide `ber`, so that its interval may be too low."""
+        sums, distortions = self._with_open_batch()
+        return bool(rare_channels_decide(sums[self._ber_kind, -1], log_variance(distortions)))
+
     def counted(self, kind: int) -> bool:
         """Whether anything of this kind was added."""
         return bool(self._closed[kind, -1, 0] or self._open[1, kind].any())
 
     def totals(self, kind: int | None = None, user: int = -1) -> tuple[int, int]:
         """The part and the whole of one kind; by default, the errors and the bits behind `ber`."""
-        if kind is None:
-            kind = DECODED if self.counted(DECODED) else BITS
-        _, part, whole, *_ = self._sums(kind, user)
+        _, part, whole, *_ = self._sums(self._ber_kind if kind is None else kind, user)
         return int(part), int(whole)
 
     def as_dict(self, user: int = -1) -> dict[str, Any]:
@@ -153,12 +155,19 @@ class ErrorRates:
             figures["raw_bit_errors"], figures["raw_bits"] = self.totals(BITS, user)
         if self.counted(BLOCKS):
             figures["block_errors"], figures["blocks"] = self.totals(BLOCKS, user)
-        return figures
+        return figures | {"rare_channels": self.rare_channels}
+
+    @property
+    def _ber_kind(self) -> int:
+        return DECODED if self.counted(DECODED) else BITS
 
     def _sums(self, kind: int, user: int) -> Real:
-        sums = self._closed.copy()
-        _add(sums, self._open.copy(), self._open, True)
-        return sums[kind, user]
+        return self._with_open_batch()[0][kind, user]
+
+    def _with_open_batch(self) -> tuple[Real, Real]:
+        sums, distortions = self._closed.copy(), self._distortions.copy()
+        _add(sums, distortions, self._open.copy(), self._open, True)
+        return sums, distortions
 
 
 @kernel
@@ -197,7 +206,7 @@ def count_ones(word: np.int64) -> int:
 
 
 @kernel(nogil=False)
-def _add(sums: Real, batch: Real, counts: Real, starts_batch: bool) -> None:
+def _add(sums: Real, distortions: Real, batch: Real, counts: Real, starts_batch: bool) -> None:
     """Add counts to the open batch. If they start another, its `intervals.moments` go to the sums first."""
     users = counts.shape[2]
     for kind in range(KINDS if starts_batch else 0):
@@ -209,6 +218,11 @@ def _add(sums: Real, batch: Real, counts: Real, starts_batch: bool) -> None:
             if whole > 0:
                 for i, term in enumerate((1.0, part, whole, part**2, part * whole, whole**2)):
                     sums[kind, k, i] += term
+        if kind == ENERGY and all_wholes > 0:  # the energy is about the number of symbols
+            level = math.log(max(all_parts / all_wholes, LEAST_DISTORTION))
+            # The noise in n symbols adds 1 / n to the variance, which is none of the channels' doing.
+            for i, term in enumerate((all_wholes, all_wholes * level, all_wholes * level**2 - 1)):
+                distortions[i] += term
     if starts_batch:
         batch[:] = 0
     for kind in range(counts.shape[1]):

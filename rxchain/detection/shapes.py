@@ -98,9 +98,9 @@ def fit_variance(sizes: Real, table: Shapes) -> float:
     best, weights, log_slope = -1e30, 0.0, 0.0
     for push in range(len(table.log_slopes)):
         row, slopes = scores[push * SPREADS :], table.log_slopes[push]
-        at = 1
+        at, peak = 1, row[1]
         for i in range(2, SPREADS - 1):
-            at = i if row[i] > row[at] else at
+            at, peak = i if row[i] > peak else at, max(peak, row[i])
         rise, bend = 0.5 * (row[at + 1] - row[at - 1]), 2.0 * row[at] - row[at + 1] - row[at - 1]
         offset = min(max(rise / max(bend, 1e-9), -1.0), 1.0)
         score = row[at] + offset * (rise - 0.5 * bend * offset) - _DOUBT_OF_A_PUSH * (push > 0)

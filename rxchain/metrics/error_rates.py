@@ -129,7 +129,7 @@ class ErrorRates:
 
     @property
     def rare_channels(self) -> bool:
-        """Whether channels too rare for this many batches decide `ber`, so that its interval may be too low."""
+        """Whether channels too rare for this many batches decide `ber`, whose interval may then be low."""
         sums, distortions = self._with_open_batch()
         return bool(rare_channels_decide(sums[self._ber_kind, -1], log_variance(distortions)))
 

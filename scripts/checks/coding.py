@@ -21,7 +21,9 @@ rng = np.random.default_rng(0)
 def decoder() -> None:
     code = rxchain.Ldpc(6144, 12288)
     print(
-        "| Eb/N0 (dB) | Ours | Failed words | AFF3CT, sum-product | AFF3CT, offset min-sum |\n|---|---|---|---|---|"
+        "| Eb/N0 (dB) | Ours | Failed words | AFF3CT, sum-product | AFF3CT, offset min-sum |",
+        "|---|---|---|---|---|",
+        sep="\n",
     )
     for ebn0_db, published in AFF3CT.items():
         deviation, failed, words = 10 ** (-ebn0_db / 20), 0, 0

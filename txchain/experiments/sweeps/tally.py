@@ -101,7 +101,7 @@ class Point:
     def _log_variance(self, curve: Curve) -> float:
         if self.distortions[0]:
             return float(log_variance(np.array(self.distortions)))
-        # No channel showed its distortion, as in the folders of release 0.1. Take zero forcing's in Rayleigh fading.
+        # No channel showed its distortion, as in release 0.1's folders. Assume zero forcing and Rayleigh.
         channel = curve.settings.channel
         return 1 / max(channel.users * (channel.antennas - channel.users), 0.6)
 

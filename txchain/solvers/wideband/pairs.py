@@ -8,6 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic
 
 from rxchain.jit import kernel
@@ -29,17 +30,35 @@ _WORDS = ir.VectorType(ir.IntType(32), LANES)
 
 @intrinsic(prefer_literal=True)
 def exchanged(_: Any, a: Any, b: Any, bit: Any) -> Any:
-    """Two registers after a's lanes with the constant `bit` set have changed places with b's without it."""
+    """Two pairs after a's lanes with the constant `bit` set have changed places with b's without it."""
     if not isinstance(bit, types.IntegerLiteral):
         return None
-    mask, both = bit.literal_value, types.UniTuple(_FLOATS, 2)
+    mask, both = bit.literal_value, types.UniTuple(a, 2)
     first = [LANES + lane - mask if lane & mask else lane for lane in range(LANES)]
-    orders = _WORDS(first), _WORDS([source + mask for source in first])
 
     def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        return context.make_tuple(builder, both, [builder.shuffle_vector(*values[:2], one) for one in orders])
+        parts = [[builder.extract_value(value, part) for value in values[:2]] for part in (0, 1)]
+        pairs = [
+            context.make_tuple(builder, a, [builder.shuffle_vector(*part, _WORDS(order)) for part in parts])
+            for order in (first, [source + mask for source in first])
+        ]
+        return context.make_tuple(builder, both, pairs)
 
     return both(a, b, bit), generate
+
+
+@intrinsic
+def prefetch(_: Any, array: Any, register: Any) -> Any:
+    """Start to fetch a register's worth of an array into the cache. It may lie beyond the array's end."""
+
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> None:
+        first = context.make_array(array)(context, builder, values[0]).data
+        address = builder.gep(builder.bitcast(first, _WORDS.as_pointer()), [values[1]])
+        arguments = builder.bitcast(address, cgutils.voidptr_t), *map(ir.IntType(32), (0, 2, 1))
+        kind = ir.FunctionType(ir.VoidType(), [argument.type for argument in arguments])
+        builder.call(cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0"), arguments)
+
+    return types.none(array, types.intp), generate
 
 
 @intrinsic

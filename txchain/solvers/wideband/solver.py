@@ -21,6 +21,7 @@ from rxchain.constellations import Constellation, Psk, Qam
 from rxchain.support.arrays import Complex, Integer, Real
 from rxchain.waveforms.modulation import SingleCarrier, Waveform
 from txchain.solvers.first_order.projections import polygon_table
+from txchain.solvers.simd.ops import aligned_zeros
 from txchain.solvers.simd.planar import vector
 from txchain.solvers.wideband import sweeps, transform, whitening
 
@@ -74,7 +75,7 @@ class Bins:
         self.norms = np.sqrt(energies, where=self.heard, out=np.ones(users))
         rows = np.multiply(taps.T, math.sqrt(size) / self.norms[:, None], order="C").astype(np.complex64)
 
-        B = vector(antennas * users * used.size // 2)
+        B = aligned_zeros(antennas * users * used.size, np.float32)  # NumPy asks for large pages
         gram, L = (vector(users * (users + 1) // 2 * used.size) for _ in range(2))
         whitening.fill_responses(self.plan, rows, used, B, gram, transform.scratch_for(self.plan))
         inverses = whitening.inverse_diagonals(gram, np.full(users, negligible, np.float32)) @ used
@@ -102,11 +103,13 @@ class Descent:
         state = sweeps.start(plan, problem, symbols, bins.places, transform.scratch_for(plan))
         self._arguments, self._vectors = (plan, problem, state), len(symbols)
         self._shape = len(symbols) // len(bins.places), bins.size, len(problem.order)
+        self._received = True
         self._unit = math.sqrt(2 * len(problem.order)) / bins.norms
 
     def sweep(self, scales: Real, lead: float, growth: float, runs: int) -> None:
         aims = (scales * self._unit).astype(np.float32)
-        sweeps.sweep(*self._arguments, aims, lead, growth, min(runs, self._shape[2]))
+        sweeps.sweep(*self._arguments, aims, lead, growth, min(runs, self._shape[2]), self._received)
+        self._received = False
 
     def measure(self, scales: Real) -> tuple[float, Real]:
         """The excess from points at `scales`, and the scale that each user's symbols have reached.
@@ -115,6 +118,7 @@ class Descent:
         """
         aims = scales * self._unit
         fourths, reached = sweeps.measure(*self._arguments, aims.astype(np.float32))
+        self._received = True
         excess = np.sqrt(fourths / self._vectors).sum() / (aims @ aims + _TINY)
         return excess + _TINY, np.maximum(reached, 0) / self._unit
 

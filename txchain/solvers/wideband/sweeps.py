@@ -11,7 +11,7 @@ import numpy as np
 
 from rxchain.jit import kernel
 from rxchain.support.arrays import Complex, Integer, Real
-from txchain.solvers.first_order.projections import onto_polygon
+from txchain.solvers.first_order.projections import clip, onto_polygon
 from txchain.solvers.simd import ops
 from txchain.solvers.simd.numba_passes import by_reference, inner
 from txchain.solvers.simd.planar import position, vector
@@ -30,6 +30,7 @@ from txchain.solvers.wideband.pairs import (
     inlined,
     minus,
     plus,
+    prefetch,
     put,
     scaled,
     summed,
@@ -44,6 +45,7 @@ from txchain.solvers.wideband.whitening import triangle, whiten
 Region = tuple[np.float32, np.float32, np.float32]
 
 _RADIUS: Any = np.float32(math.sqrt(2))
+_AHEAD = 64  # registers of B that are fetched before their turn
 _ONE: Any = np.int64(1)
 
 
@@ -143,16 +145,19 @@ def _hear_and_pull(
 ) -> None:
     """Add the change of antenna `moved` in `work` to the errors, and leave their pull on the next there."""
     users, B, errors, work = problem.users, problem.B, state.errors, state.work
-    for first in range(0, count, plan.rows):
-        for row in range(plan.rows):
+    blocks, step = count // plan.rows, problem.steps[pulled]
+    for row in range(plan.rows):
+        last, following = (moved * plan.rows + row) * users, (pulled * plan.rows + row) * users
+        for block in range(blocks):
+            first = block * plan.rows
             change, pull = get(work, first + row), empty_sum()
             at = (start + first + row) * users
-            last, following = (moved * plan.rows + row) * users, (pulled * plan.rows + row) * users
             for k in range(users):
+                prefetch(B, following + k + _AHEAD)
                 error = add_product(get(errors, at + k), get_narrow(B, last + k), change)
                 put(errors, at + k, error)
                 pull = add_term(pull, conjugate(get_narrow(B, following + k)), error)
-            put(work, first + row, scaled(summed(pull), problem.steps[pulled]))
+            put(work, first + row, scaled(summed(pull), step))
 
 
 @inlined
@@ -171,14 +176,19 @@ def _round(z: Pair, turns: Real, any_phase: bool) -> Pair:
 @inner
 def _move(problem: Any, state: Any, start: int, count: int, growth: float) -> None:
     """Move an antenna's samples by the pull in `work`, and leave their change there."""
-    signal, work = state.signal, state.work
+    signal, work, factor = state.signal, state.work, np.float32(growth)
+    one_bit = len(problem.polygon) == 3
     for row in range(count):
         old = get(signal, start + row)
         z = plus(old, get(work, row))
-        if growth == 0:
+        if one_bit and growth:
+            new = clip(z[0] * factor, 1.0), clip(z[1] * factor, 1.0)
+        elif one_bit:
+            new = ops.copysign(1.0, z[0]), ops.copysign(1.0, z[1])
+        elif growth == 0:
             new = _round(z, problem.turns, problem.any_phase)
         else:
-            new = onto_polygon(z[0] * growth, z[1] * growth, problem.polygon, _RADIUS)
+            new = onto_polygon(z[0] * factor, z[1] * factor, problem.polygon, _RADIUS)
         put(signal, start + row, new)
         put(work, row, minus(new, old))
 
@@ -230,13 +240,24 @@ def start(plan: Plan, problem: Problem, symbols: Complex, places: Integer, scrat
 
 @kernel
 def sweep(
-    plan: Plan, problem: Problem, state: State, scales: Real, lead: float, growth: float, runs: int
+    plan: Plan,
+    problem: Problem,
+    state: State,
+    scales: Real,
+    lead: float,
+    growth: float,
+    runs: int,
+    received: bool,
 ) -> None:
-    """Visit every antenna, aiming anew before each of `runs` runs of them. A `growth` of 0 rounds."""
+    """Visit every antenna, aiming anew before each of `runs` runs of them. A `growth` of 0 rounds.
+
+    `received` says that no antenna has moved since `start` or `measure`.
+    """
     antennas = len(problem.order)
     references = by_reference(plan), by_reference(problem), by_reference(state)
     for run in range(runs):
-        _receive(*references)
+        if run or not received:
+            _receive(*references)
         _aim(*references, scales, lead)
         _visit(*references, run * antennas // runs, (run + 1) * antennas // runs, growth)
 

@@ -38,6 +38,8 @@ FORWARD: Any = np.False_
 INVERSE: Any = np.True_
 FIRST: Any = np.int64(0)
 
+Two = tuple[Pair, Pair]  # neighbouring rows
+
 _CACHED_ROWS = 128  # short blocks are transformed together, up to this many rows
 _SIN_60 = math.sin(math.pi / 3)
 _COS_72, _SIN_72 = math.cos(0.4 * math.pi), math.sin(0.4 * math.pi)
@@ -145,18 +147,21 @@ def _minus_j(a: Pair) -> Pair:
 def _down_rows(data: Real, start: int, stop: int, radix: int, span: int, roots: Real, inverse: bool) -> None:
     """One pass of butterflies over each run of `span` rows. The inverse twiddles before, not after."""
     step, stride, swap = span // radix, roots.size // 2 // span, LANES * inverse
+    runs = (stop - start) // span  # a range with a step would divide again for each j
     for j in range(step):
         before, after = j > 0 and inverse, j > 0 and not inverse
         w1 = _root(roots, j * stride)
         if radix == 2:
-            for r in range(start + j, stop, span):
+            for run in range(runs):
+                r = start + j + run * span
                 a, b = _take(data, r, swap, w1, False), _take(data, r + step, swap, w1, before)
                 _give(data, r, swap, w1, False, plus(a, b))
                 _give(data, r + step, swap, w1, after, minus(a, b))
             continue
         w2 = _root(roots, 2 * j * stride)
         if radix == 3:
-            for r in range(start + j, stop, span):
+            for run in range(runs):
+                r = start + j + run * span
                 a, b = _take(data, r, swap, w1, False), _take(data, r + step, swap, w1, before)
                 c = _take(data, r + 2 * step, swap, w2, before)
                 even, odd = add_scaled(a, plus(b, c), -0.5), _minus_j(minus(b, c))
@@ -166,7 +171,8 @@ def _down_rows(data: Real, start: int, stop: int, radix: int, span: int, roots: 
             continue
         w3 = _root(roots, 3 * j * stride)
         if radix == 4:
-            for r in range(start + j, stop, span):
+            for run in range(runs):
+                r = start + j + run * span
                 a, b = _take(data, r, swap, w1, False), _take(data, r + step, swap, w1, before)
                 c, d = (
                     _take(data, r + 2 * step, swap, w2, before),
@@ -179,7 +185,8 @@ def _down_rows(data: Real, start: int, stop: int, radix: int, span: int, roots: 
                 _give(data, r + 3 * step, swap, w3, after, minus(c, d))
             continue
         w4 = _root(roots, 4 * j * stride)
-        for r in range(start + j, stop, span):
+        for run in range(runs):
+            r = start + j + run * span
             a, b = _take(data, r, swap, w1, False), _take(data, r + step, swap, w1, before)
             c, d = _take(data, r + 2 * step, swap, w2, before), _take(data, r + 3 * step, swap, w3, before)
             e = _take(data, r + 4 * step, swap, w4, before)
@@ -206,44 +213,64 @@ def _butterfly(a: Pair, b: Pair) -> tuple[Pair, Pair]:
 
 
 @inlined
-def _regrouped(reals: Pair, imags: Pair) -> tuple[Pair, Pair]:
-    return (reals[0], imags[0]), (reals[1], imags[1])
+def _split(two: Two, bit: int, twiddle: Pair) -> Two:
+    """The butterflies between lanes that are `bit` apart, in two rows."""
+    a, b = _butterfly(*exchanged(two[0], two[1], bit))
+    return a, b if bit == 1 else times(b, twiddle)
+
+
+@inlined
+def _join(two: Two, bit: int, twiddle: Pair) -> Two:
+    """The transpose of `_split`."""
+    a, b = _butterfly(two[0], two[1] if bit == 1 else times(two[1], twiddle))
+    return exchanged(a, b, bit)
+
+
+@inlined
+def _twiddled(two: Two, twiddles: Real, row: int) -> Two:
+    return times(two[0], get(twiddles, row)), times(two[1], get(twiddles, row + 1))
+
+
+@inlined
+def _take_two(data: Real, row: int, inverse: bool) -> Two:
+    a, b = get(data, row), get(data, row + 1)
+    return (_swapped(a), _swapped(b)) if inverse else (a, b)
+
+
+@inlined
+def _give_two(data: Real, row: int, inverse: bool, two: Two) -> None:
+    put(data, row, _swapped(two[0]) if inverse else two[0])
+    put(data, row + 1, _swapped(two[1]) if inverse else two[1])
 
 
 @inner
 def _across_lanes(data: Real, start: int, stop: int, twiddles: Real, stages: Real, inverse: bool) -> None:
-    """For two rows at a time: the last butterfly down the rows, their twiddles, and four butterflies more.
+    """For each two rows: the last butterfly down the rows, their twiddles, and four stages across the lanes.
 
-    Before each of those, an exchange brings lanes that are 8, 4, 2 or 1 apart into different registers.
+    Two such chains run side by side, since each alone would leave the processor waiting.
     """
     w8, w4, w2 = get(stages, 0), get(stages, 1), get(stages, 2)
     rows = twiddles.size // PAIR
     for first in range(start, stop, rows):
-        for row in range(0, rows, 2):
-            at = first + row
+        for row in range(0, rows, 4):
+            other = min(row + 2, rows - 2)
             if inverse:
-                a, b = _butterfly(_swapped(get(data, at)), _swapped(get(data, at + 1)))
-                a, b = _regrouped(exchanged(a[0], b[0], 1), exchanged(a[1], b[1], 1))
-                a, b = _butterfly(a, times(b, w2))
-                a, b = _regrouped(exchanged(a[0], b[0], 2), exchanged(a[1], b[1], 2))
-                a, b = _butterfly(a, times(b, w4))
-                a, b = _regrouped(exchanged(a[0], b[0], 4), exchanged(a[1], b[1], 4))
-                a, b = _butterfly(a, times(b, w8))
-                a, b = _regrouped(exchanged(a[0], b[0], 8), exchanged(a[1], b[1], 8))
-                a, b = _butterfly(times(a, get(twiddles, row)), times(b, get(twiddles, row + 1)))
-                a, b = _swapped(a), _swapped(b)
+                p, q = _take_two(data, first + row, INVERSE), _take_two(data, first + other, INVERSE)
+                p, q = _join(p, 1, w2), _join(q, 1, w2)
+                p, q = _join(p, 2, w2), _join(q, 2, w2)
+                p, q = _join(p, 4, w4), _join(q, 4, w4)
+                p, q = _join(p, 8, w8), _join(q, 8, w8)
+                p, q = _twiddled(p, twiddles, row), _twiddled(q, twiddles, other)
+                _give_two(data, first + row, INVERSE, _butterfly(*p))
+                _give_two(data, first + other, INVERSE, _butterfly(*q))
             else:
-                a, b = _butterfly(get(data, at), get(data, at + 1))
-                a, b = times(a, get(twiddles, row)), times(b, get(twiddles, row + 1))
-                a, b = _butterfly(*_regrouped(exchanged(a[0], b[0], 8), exchanged(a[1], b[1], 8)))
-                b = times(b, w8)
-                a, b = _butterfly(*_regrouped(exchanged(a[0], b[0], 4), exchanged(a[1], b[1], 4)))
-                b = times(b, w4)
-                a, b = _butterfly(*_regrouped(exchanged(a[0], b[0], 2), exchanged(a[1], b[1], 2)))
-                b = times(b, w2)
-                a, b = _butterfly(*_regrouped(exchanged(a[0], b[0], 1), exchanged(a[1], b[1], 1)))
-            put(data, at, a)
-            put(data, at + 1, b)
+                p, q = _take_two(data, first + row, FORWARD), _take_two(data, first + other, FORWARD)
+                p, q = _twiddled(_butterfly(*p), twiddles, row), _twiddled(_butterfly(*q), twiddles, other)
+                p, q = _split(p, 8, w8), _split(q, 8, w8)
+                p, q = _split(p, 4, w4), _split(q, 4, w4)
+                p, q = _split(p, 2, w2), _split(q, 2, w2)
+                _give_two(data, first + row, FORWARD, _split(p, 1, w2))
+                _give_two(data, first + other, FORWARD, _split(q, 1, w2))
 
 
 @inner

@@ -55,16 +55,33 @@ def test_shapes_alphabet_and_power(precoder, link):
         assert_allclose((out.x * antennas**0.5) ** precoder.phases, -1, atol=1e-4)
 
 
-def test_the_users_get_their_symbols_at_the_stated_scale(precoder, link):
-    H, symbols = link
+def assert_every_user_is_served(precoder):
+    """On an array so large that even a rounded linear precoder gets nearly all symbols through."""
+    antennas, users = (16, 2) if precoder.name == "fbb" else (64, 3)
+    H, symbols = draw(antennas, users, precoder.constellation.name, 40)
     out = precoder.prepare(H, NOISE_VAR)(symbols)
-    received = out.x @ H.T
+    received, wanted = out.x @ H.T, out.scale * symbols
     right = np.isclose(rxchain.detect(received, precoder.constellation, out.scale).symbols, symbols)
-    assert right.mean() > (0.3 if precoder.name == "mf" else 0.55)
-    assert 0.7 < np.vdot(out.scale * symbols, received).real / np.sum(abs(out.scale * symbols) ** 2) < 1.6
+    assert right.mean(axis=0).min() >= 0.9
+    gains = (wanted.conj() * received).real.sum(axis=0) / (abs(wanted) ** 2).sum(axis=0)
+    assert 0.8 < gains.min() <= gains.max() < 1.35  # outer points may lie further out
     assert_array_equal(out.margin > 0, right.all(axis=1))
     if precoder.steady_scale:
         assert_allclose(out.scale, np.broadcast_to(out.scale[0], symbols.shape))
+
+
+def test_each_user_gets_their_symbols_at_the_stated_scale(precoder):
+    assert_every_user_is_served(precoder)
+
+
+def test_a_precoder_that_neglects_one_user_is_caught():
+    class Neglectful(txchain.Precoder):
+        def design(self, H, noise_var):
+            T = np.linalg.pinv(H[1:])
+            return lambda symbols: txchain.Solution(txchain.quantize(symbols[:, 1:] @ T.T, self.phases))
+
+    with pytest.raises(AssertionError, match=r">= 0\.9"):
+        assert_every_user_is_served(txchain.precoder(Neglectful, "qpsk"))
 
 
 def test_a_block_equals_its_vectors_where_it_should(precoder, link):

@@ -49,7 +49,7 @@ class WidebandDescent(Precoder):
 
     iterations: int = option(5, "sweeps over the antennas", minimum=1, maximum=1000)
     guard: float = option(
-        0.0, "how hard OFDM's guard band is pulled toward zero, at a cost in SNR", minimum=0, maximum=1
+        0.0, "how hard OFDM's guard band is pulled toward zero, at a cost in SNR", minimum=0, maximum=1.5
     )
 
     def __init_subclass__(cls) -> None:

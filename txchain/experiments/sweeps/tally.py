@@ -20,6 +20,9 @@ MIN_CHANNELS = 50  # the spread of fewer is not to be trusted
 # Averaged noise gives an error rate from any sample, but says nothing of vectors too rare to be in it.
 MIN_ERRORS_TO_STOP = 1.0
 MIN_ERRORS_TO_REPORT = 0.1
+# Expected errors are skewed, and a point stops when their spread happens to look small. Without this
+# allowance their intervals held the true rate for 92 to 94% of 500 seeds at 64x8.
+WIDENING = 1.1
 
 
 @dataclass
@@ -70,6 +73,8 @@ class Point:
         # Expected errors earn their narrower interval only where they are spread evenly over the channels.
         counted = not curve.averaged or bool(rare_channels_decide(sums, variance, counted=False))
         ber, low, high = proportion(sums, counted=counted)
+        if not counted:
+            low, high = max(ber - WIDENING * (ber - low), 0.0), ber + WIDENING * (high - ber)
         upper_bound = bit_errors < MIN_ERRORS_TO_REPORT
         if upper_bound:
             low, high = 0.0, 1 - 0.025 ** (1 / bits)

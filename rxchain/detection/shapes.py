@@ -34,10 +34,10 @@ class Shapes(NamedTuple):
 def shapes(top: int) -> Shapes:
     """The table for levels 1, 3, ..., `top`."""
     push = np.array(_PUSHES if top > 1 else _PSK_PUSHES)[:, None, None]
-    spread = (
-        np.geomspace(0.4, top + 1, SPREADS)[:, None] if top > 1 else np.geomspace(0.04, 2.2, SPREADS)[:, None]
-    )
-    spread = spread * (1 + push * (top == 1))
+    if top > 1:
+        spread = np.geomspace(0.4, top + 1, SPREADS)[:, None] * np.ones_like(push)
+    else:  # relative to the mean amplitude, down to an SINR of -7 dB
+        spread = np.geomspace(0.04, 2.2, SPREADS)[:, None] * (1 + push)
 
     def beyond(edges: Real) -> tuple[Any, Any]:
         """The chances that a positive level ends above each edge, and below its negative."""
@@ -51,8 +51,9 @@ def shapes(top: int) -> Shapes:
         return sides[0] / ((top + 1) / 2), 1 - sides[1] / ((top + 1) / 2)
 
     steps = (top + 9 * push + 5 * spread) * np.linspace(0, 1, 97) ** 2
-    mean = np.trapezoid(sum(beyond(steps)), steps)[..., None]
+    mean = np.trapezoid(sum(beyond(steps)), steps)[..., None]  # of a magnitude: the area under its tail
     bins_per_mean = BINS / (top + 3 * math.sqrt(top)) * (top + 1) / 2
+    # The chance of each bin, with the sign that was sent and with the other. The last bin has no end.
     right, wrong = (
         -np.diff(side, append=0).clip(max=-1e-15) for side in beyond(np.arange(BINS) / bins_per_mean * mean)
     )

@@ -72,7 +72,7 @@ def descend(H, waveform, symbols, alphabet, phases, scales, schedule, negligible
     leverage = (W * A).real.sum(axis=1).mean(axis=0)
     order = np.argsort(-leverage)
     x = np.zeros((waveform.samples_for(len(symbols)) // size, size, antennas), complex)
-    for aim, lead, growth, runs in schedule:
+    for (aim, lead, growth), runs in zip(schedule[:, :3], schedule[:, 3].astype(int), strict=True):
         for run in range(runs):
             points = waveform.demodulate(H.cyclic(x).reshape(-1, users))
             wanted = aim * scales * math.sqrt(antennas) * symbols

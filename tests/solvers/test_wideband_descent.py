@@ -23,8 +23,7 @@ def both(spec, vectors, modulation, phases, sweeps, guard=0.0, antennas=20):
     )
     bins = Bins(H.taps, waveform, waveform.block_size(vectors), alphabet, phases, NEGLIGIBLE, guard)
     descent = Descent(bins, symbols)
-    for aim, *rule in sweeps:
-        descent.sweep(aim * scales, *rule)
+    descent.sweep(scales, sweeps)
     return descent.signal(), descend(
         H, waveform, symbols, alphabet, phases, scales, sweeps, NEGLIGIBLE, guard
     )

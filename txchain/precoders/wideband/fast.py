@@ -69,6 +69,8 @@ class WidebandDescent(Precoder):
         amplitude, usual_excess, rise = _AMBITION[alphabet.name]
         coded = self.code_rate <= _STRONG_CODE
         power = (amplitude * (1 + coded * rise * (1 - self.code_rate)) * bussgang_gain(phases)) ** 2
+        steps = schedule(self.iterations)
+        review = 0 if coded or len(steps) < _REVIEW + 2 else _REVIEW  # it is tuned for relaxed sweeps
         least = _least_square(alphabet, phases) * users / antennas**2
         negligible = min(max(least / 4, 1e-5), 0.02)  # a weaker direction is lost in the rounding anyway
 
@@ -79,12 +81,12 @@ class WidebandDescent(Precoder):
 
             def solve(symbols: Complex) -> Solution:
                 descent, scales = Descent(bins, symbols), nominal
-                for index, (aim, lead, growth, runs) in enumerate(schedule(self.iterations)):
-                    if index == _REVIEW and not coded:
-                        factor = (usual_excess / descent.measure(aim * scales)[0]) ** _CAUTION
-                        scales = scales * min(max(factor, _REVISIONS[0]), _REVISIONS[1])
-                    descent.sweep(aim * scales, lead, growth, runs)
-                return Solution(descent.signal(), descent.measure(scales)[1])
+                if review:
+                    excess, _ = descent.sweep(scales, steps[:review], steps[review, 0])
+                    factor = (usual_excess / excess) ** _CAUTION
+                    scales = scales * min(max(factor, _REVISIONS[0]), _REVISIONS[1])
+                _, reached = descent.sweep(scales, steps[review:])
+                return Solution(descent.signal(), reached)
 
             return solve
 

@@ -23,7 +23,7 @@ from rxchain.waveforms.modulation import SingleCarrier, Waveform
 from txchain.solvers.first_order.projections import polygon_table
 from txchain.solvers.simd.ops import aligned_zeros
 from txchain.solvers.simd.planar import vector
-from txchain.solvers.wideband import sweeps, transform, whitening
+from txchain.solvers.wideband import layout, sweeps, transform, whitening
 
 STEP = 1.05  # times the step that would leave no error along the antenna's own channel
 GROWTH = 1.5  # pushes a relaxed value toward the corners
@@ -32,22 +32,17 @@ OVERSHOOT, DECAY = 0.65, 0.6
 
 _SILENT = 1e-200  # a user whose channel has less power than this gets nothing
 _TINY = 1e-12
+_CACHED_ERRORS = 256  # rows times users
 
 
 @cache
-def schedule(count: int) -> tuple[tuple[float, float, float, int], ...]:
-    """For each sweep: the multiple of the nominal points that it aims at, its lead, its growth (0 if it
-    rounds), and how often it finds the excess anew."""
-    relaxed = max(count - 2, count // 2)
-    return tuple(
-        (
-            1 + OVERSHOOT * DECAY**index * (index < count - 1),
-            LEAD if index else 1.0,
-            GROWTH if index < relaxed else 0.0,
-            1 if index < relaxed else 2,
-        )
-        for index in range(count)
-    )
+def schedule(count: int) -> Real:
+    """A row for each sweep: the multiple of the nominal points that it aims at, its lead, its growth (0 if
+    it rounds), and how often it finds the excess anew."""
+    index = np.arange(count)
+    relaxed = index < max(count - 2, count // 2)
+    aims = 1 + OVERSHOOT * DECAY**index * (index < count - 1)
+    return np.stack([aims, np.where(index, LEAD, 1), GROWTH * relaxed, np.where(relaxed, 1, 2)], axis=1)
 
 
 class Bins:
@@ -73,11 +68,13 @@ class Bins:
         energies = np.einsum("lkn,lkn->k", taps.view(np.float64), taps.view(np.float64))
         self.heard = energies > _SILENT
         self.norms = np.sqrt(energies, where=self.heard, out=np.ones(users))
-        rows = np.multiply(taps.T, math.sqrt(size) / self.norms[:, None], order="C").astype(np.complex64)
+        self.units = math.sqrt(2 * antennas) / self.norms  # from a scale to the loops' units
+        taps = taps.view()
+        taps.flags.writeable = False  # as most are, so that the kernel is compiled once
 
         B = aligned_zeros(antennas * users * used.size, np.float32)  # NumPy asks for large pages
         gram, L = (vector(users * (users + 1) // 2 * used.size) for _ in range(2))
-        whitening.fill_responses(self.plan, rows, used, B, gram, transform.scratch_for(self.plan))
+        whitening.fill_responses(self.plan, taps, math.sqrt(size) / self.norms, used, B, gram)
         inverses = whitening.inverse_diagonals(gram, np.full(users, negligible, np.float32)) @ used
         self.costs = inverses * self.heard / size
         # An ill-conditioned channel needs less loading, or its weak directions would never converge.
@@ -85,6 +82,7 @@ class Bins:
         leverage = whitening.whiten_responses(B, gram, np.full(users, loading, np.float32), L)
         self.problem = sweeps.Problem(
             users,
+            _batch(self.plan.rows, users),
             B,
             L,
             (-STEP * len(self.places) / (leverage + 1e-9 * leverage.max() + _TINY)).astype(np.float32),
@@ -99,34 +97,33 @@ class Descent:
     """The signal for some symbols, as it is improved. Scales are as users receive them at total power 1."""
 
     def __init__(self, bins: Bins, symbols: Complex) -> None:
-        plan, problem = bins.plan, bins.problem
-        state = sweeps.start(plan, problem, symbols, bins.places, transform.scratch_for(plan))
-        self._arguments, self._vectors = (plan, problem, state), len(symbols)
-        self._shape = len(symbols) // len(bins.places), bins.size, len(problem.order)
-        self._received = True
-        self._unit = math.sqrt(2 * len(problem.order)) / bins.norms
+        self._bins, self._vectors, self._antennas = bins, len(symbols), len(bins.problem.order)
+        guarded, scratch = bins.problem.guard.size > 0, bins.plan.chirp_spectrum.size // 2
+        self._state = layout.start(symbols, bins.places, bins.plan.rows, self._antennas, guarded, scratch)
 
-    def sweep(self, scales: Real, lead: float, growth: float, runs: int) -> None:
-        aims = (scales * self._unit).astype(np.float32)
-        sweeps.sweep(*self._arguments, aims, lead, growth, min(runs, self._shape[2]), self._received)
-        self._received = False
-
-    def measure(self, scales: Real) -> tuple[float, Real]:
-        """The excess from points at `scales`, and the scale that each user's symbols have reached.
+    def sweep(self, scales: Real, steps: Real, last_aim: float = 1.0) -> tuple[float, Real]:
+        """Make the sweeps in some rows of a `schedule`. Returns the excess that is left from `last_aim` times
+        the nominal points, and the scale that each user's symbols have reached.
 
         The excess is the rms of its square, which notices a few hard samples, over the squared scales.
         """
-        aims = scales * self._unit
-        fourths, reached = sweeps.measure(*self._arguments, aims.astype(np.float32))
-        self._received = True
-        excess = np.sqrt(fourths / self._vectors).sum() / (aims @ aims + _TINY)
-        return excess + _TINY, np.maximum(reached, 0) / self._unit
+        bins = self._bins
+        aims = scales * bins.units
+        size, reached = sweeps.sweep(bins.plan, bins.problem, self._state, aims, steps, last_aim)
+        return (size + _TINY) / (
+            math.sqrt(self._vectors) * last_aim**2 * float(aims @ aims) + _TINY
+        ), reached / bins.units
 
     def signal(self) -> Complex:
         """(samples, antennas), in single precision."""
-        x = np.empty(self._shape, np.complex64)
-        sweeps.write(self._arguments[2].signal, x.view(np.float32))
-        return x.reshape(-1, x.shape[2])
+        blocks = self._vectors // len(self._bins.places)
+        return layout.written(self._state.signal, blocks, self._bins.size, self._antennas)
+
+
+def _batch(rows: int, users: int) -> int:
+    """Short blocks go as many as keep their errors in the first-level cache. Long ones go by twos, which
+    halves the reading of the channel."""
+    return rows * max(_CACHED_ERRORS // (rows * users), 2)
 
 
 @lru_cache(maxsize=32)

@@ -10,11 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rxchain.jit import kernel
-from rxchain.support.arrays import Complex, Integer, Real
+from rxchain.support.arrays import Integer, Real
 from txchain.solvers.first_order.projections import clip, onto_polygon
 from txchain.solvers.simd import ops
 from txchain.solvers.simd.numba_passes import by_reference, inner
-from txchain.solvers.simd.planar import position, vector
 from txchain.solvers.wideband.pairs import (
     LANES,
     PAIR,
@@ -37,7 +36,7 @@ from txchain.solvers.wideband.pairs import (
     times,
     zero,
 )
-from txchain.solvers.wideband.transform import FORWARD, INVERSE, Plan, batch_rows, transform
+from txchain.solvers.wideband.transform import FORWARD, INVERSE, Plan, transform
 from txchain.solvers.wideband.whitening import triangle, whiten
 
 # The size beyond which a QAM symbol's part may move outward freely, or infinity for PSK; then the sine and
@@ -53,6 +52,7 @@ class Problem(NamedTuple):
     """What stays the same from call to call."""
 
     users: int
+    batch: int  # rows that are swept together
     B: Real
     L: Real
     steps: Real  # for each antenna, the factor from its correlation with the errors to its move
@@ -148,12 +148,13 @@ def _hear_and_pull(
     blocks, step = count // plan.rows, problem.steps[pulled]
     for row in range(plan.rows):
         last, following = (moved * plan.rows + row) * users, (pulled * plan.rows + row) * users
+        for k in range(users):
+            prefetch(B, following + k + _AHEAD)
         for block in range(blocks):
             first = block * plan.rows
             change, pull = get(work, first + row), empty_sum()
             at = (start + first + row) * users
             for k in range(users):
-                prefetch(B, following + k + _AHEAD)
                 error = add_product(get(errors, at + k), get_narrow(B, last + k), change)
                 put(errors, at + k, error)
                 pull = add_term(pull, conjugate(get_narrow(B, following + k)), error)
@@ -198,8 +199,8 @@ def _visit(plan: Any, problem: Any, state: Any, first: int, last: int, growth: f
     """Move the antennas `order[first:last]` in turn."""
     work, guarded = state.work, problem.guard.size > 0
     rows = work.size // (problem.users * PAIR)
-    for start in range(0, rows, batch_rows(plan)):
-        count = min(batch_rows(plan), rows - start)
+    for start in range(0, rows, problem.batch):
+        count = min(problem.batch, rows - start)
         for row in range(count):
             put(work, row, zero())
         moved = problem.order[first]
@@ -219,84 +220,48 @@ def _visit(plan: Any, problem: Any, state: Any, first: int, last: int, growth: f
                 put(state.spectra, own + row, plus(get(state.spectra, own + row), get(work, row)))
 
 
-@kernel
-def start(plan: Plan, problem: Problem, symbols: Complex, places: Integer, scratch: Real) -> State:
-    """The state of silent antennas. Each block's symbols go to `places` in its rows."""
-    users, blocks = problem.users, len(symbols) // len(places)
-    entries = blocks * plan.rows * LANES
-    laid = vector(users * entries)
-    for block in range(blocks):
-        for index in range(len(places)):
-            at = position(block * plan.rows * LANES + places[index])
-            for k in range(users):
-                symbol = symbols[block * len(places) + index, k]
-                laid[np.uint64(at + 2 * k * entries)] = symbol.real
-                laid[np.uint64(at + 2 * k * entries + LANES)] = symbol.imag
-    samples = len(problem.order) * entries
-    aimed, errors, work = vector(users * entries), vector(users * entries), vector(users * entries)
-    spectra = vector(samples if problem.guard.size else 0)
-    return State(laid, aimed, errors, vector(samples), spectra, work, scratch)
-
-
-@kernel
-def sweep(
-    plan: Plan,
-    problem: Problem,
-    state: State,
-    scales: Real,
-    lead: float,
-    growth: float,
-    runs: int,
-    received: bool,
-) -> None:
-    """Visit every antenna, aiming anew before each of `runs` runs of them. A `growth` of 0 rounds.
-
-    `received` says that no antenna has moved since `start` or `measure`.
-    """
-    antennas = len(problem.order)
-    references = by_reference(plan), by_reference(problem), by_reference(state)
-    for run in range(runs):
-        if run or not received:
-            _receive(*references)
-        _aim(*references, scales, lead)
-        _visit(*references, run * antennas // runs, (run + 1) * antennas // runs, growth)
-
-
-@kernel
-def measure(plan: Plan, problem: Problem, state: State, scales: Real) -> tuple[Real, Real]:
-    """For each user, the sum of the excess's fourth power, and the scale at which the symbols arrive.
+@inner
+def _measure(problem: Any, state: Any, aims: Real, reached: Real) -> float:
+    """After `_receive`: set the scale at which each user's symbols arrive, and return the size of the excess.
 
     QAM's outer levels may lie further out, so only the inner ones tell its scale.
     """
-    _receive(by_reference(plan), by_reference(problem), by_reference(state))
-    users, edge = problem.users, problem.region[0]
+    users, edge, size = problem.users, problem.region[0], 0.0
     rows = state.work.size // (users * PAIR)
-    excesses, fitted = np.empty(users), np.empty(users)
     for k in range(users):
         fourths = correlation = energy = zero()[0]
         for at in range(k * rows, (k + 1) * rows):
             y, (real, imag) = get(state.work, at), get(state.symbols, at)
-            excess = _excess(y, (real, imag), scales[k], problem.region)
+            excess = _excess(y, (real, imag), aims[k], problem.region)
             held = ops.where(abs(real) < edge, real, 0.0), ops.where(abs(imag) < edge, imag, 0.0)
             square = add_dot(zero()[0], excess, excess)
             fourths = ops.fma(square, square, fourths)
             correlation, energy = add_dot(correlation, held, y), add_dot(energy, held, held)
-        excesses[k] = ops.total(fourths)
-        fitted[k] = ops.total(correlation) / ops.total(energy) if ops.total(energy) else scales[k]
-    return excesses, fitted
+        size += math.sqrt(ops.total(fourths))
+        reached[k] = max(ops.total(correlation) / ops.total(energy), 0) if ops.total(energy) else aims[k]
+    return size
 
 
 @kernel
-def write(signal: Real, x: Real) -> None:
-    """Fill x, (blocks, samples, 2 * antennas), at total power 1."""
-    blocks, samples, width = x.shape
-    rows, amplitude = ops.padded(samples, LANES) // LANES, np.float32(1 / math.sqrt(width))
-    for block in range(blocks):
-        for row in range(rows):
-            count = min(LANES, samples - row * LANES)
-            for part in range(width):
-                source = ((part // 2 * blocks + block) * rows + row) * PAIR + part % 2 * LANES
-                for lane in range(count):
-                    x[block, np.uint64(row * LANES + lane), part] = (
-                        signal[np.uint64(source + lane)] * amplitude
-                    )
+def sweep(
+    plan: Plan, problem: Problem, state: State, scales: Real, steps: Real, last_aim: float
+) -> tuple[float, Real]:
+    """Make a sweep for each row of `steps`, and then `_measure` against `last_aim` times the scales."""
+    antennas, aims, reached = len(problem.order), np.empty(problem.users, np.float32), np.empty(problem.users)
+    references = by_reference(plan), by_reference(problem), by_reference(state)
+    for index in range(len(steps)):
+        aim, lead, growth, runs = (
+            steps[index, 0],
+            steps[index, 1],
+            steps[index, 2],
+            min(int(steps[index, 3]), antennas),
+        )
+        for k in range(problem.users):
+            aims[k] = aim * scales[k]
+        for run in range(runs):
+            _aim(*references, aims, lead)
+            _visit(*references, run * antennas // runs, (run + 1) * antennas // runs, growth)
+            _receive(*references)
+    for k in range(problem.users):
+        aims[k] = last_aim * scales[k]
+    return _measure(references[1], references[2], aims, reached), reached

@@ -115,11 +115,6 @@ def _chirp_plan(size: int) -> Plan:
     return plan(longer)._replace(rows=-(-size // LANES), chirp=planar(chirp), chirp_spectrum=spectrum)
 
 
-def scratch_for(plan: Plan) -> Real:
-    """The working space of `transform`, for one thread."""
-    return aligned_zeros(plan.chirp_spectrum.size, np.float32)
-
-
 @inlined
 def _take(data: Real, row: int, swap: int, twiddle: Pair, turned: bool) -> Pair:
     value = load(data, row * PAIR + swap), load(data, row * PAIR + LANES - swap)
@@ -289,18 +284,16 @@ def _direct(plan: Any, data: Real, start: int, stop: int, inverse: bool) -> None
         _across_lanes(data, start, stop, plan.twiddles, plan.stages, inverse)
 
 
-@inlined
-def batch_rows(plan: Any) -> int:
-    """The rows of as many whole blocks as the first-level cache takes, and of one at least."""
-    return max(1, _CACHED_ROWS // plan.rows) * plan.rows
-
-
 @inner
 def transform(plan: Any, data: Real, rows: int, inverse: bool, scratch: Real) -> None:
-    """Transform each block in the first `rows` rows of `data`. The plan comes `by_reference`."""
+    """Transform each block in the first `rows` rows of `data`.
+
+    The plan comes `by_reference`, and `scratch` is as large as its chirp's spectrum.
+    """
     if plan.chirp.size == 0:
-        for start in range(0, rows, batch_rows(plan)):
-            _direct(plan, data, start, min(start + batch_rows(plan), rows), inverse)
+        batch = max(1, _CACHED_ROWS // plan.rows) * plan.rows
+        for start in range(0, rows, batch):
+            _direct(plan, data, start, min(start + batch, rows), inverse)
         return
     longer, swap = scratch.size // PAIR, LANES * inverse
     for start in range(0, rows, plan.rows):

@@ -44,10 +44,10 @@ def triangle(row: int, users: int, i: int) -> int:
 
 
 @kernel
-def fill_responses(plan: Plan, taps: Complex, used: Real, B: Real, gram: Real, scratch: Real) -> None:
-    """Set B to the DFT of (antennas, users, delays) taps times `used`, and add B B^H to `gram`."""
-    antennas, users, delays = taps.shape
-    rows = plan.rows
+def fill_responses(plan: Plan, taps: Complex, gains: Real, used: Real, B: Real, gram: Real) -> None:
+    """Set B to the taps' DFT, times each user's gain and each bin's `used`, and add B B^H to `gram`."""
+    delays, users, antennas = taps.shape
+    rows, scratch = plan.rows, vector(plan.chirp_spectrum.size // 2)
     spectra, entries = vector(users * rows * LANES), vector(users * _CHUNK * LANES)
     for n in range(antennas):
         for row in range(users * rows):
@@ -55,7 +55,8 @@ def fill_responses(plan: Plan, taps: Complex, used: Real, B: Real, gram: Real, s
         for k in range(users):
             for delay in range(delays):
                 at = k * rows * PAIR + position(delay)
-                spectra[at], spectra[at + LANES] = taps[n, k, delay].real, taps[n, k, delay].imag
+                tap = taps[delay, k, n]
+                spectra[at], spectra[at + LANES] = tap.real * gains[k], tap.imag * gains[k]
         transform(by_reference(plan), spectra, users * rows, FORWARD, scratch)
         for row in range(rows):
             for k in range(users):

@@ -9,7 +9,7 @@ from click.testing import CliRunner
 from rxchain.jit import kernel
 from txchain.cli.bench import bench
 from txchain.experiments.latency import measuring
-from txchain.experiments.latency.measuring import STAGES, Timing
+from txchain.experiments.latency.measuring import STAGES, PrecoderLatency, Timing
 
 QUICK = ["--antennas", "16", "--users", "4", "--block", "8", "--seconds", "0.02"]
 
@@ -53,8 +53,17 @@ def test_json_holds_every_stage_beside_highs(rate, missed):
             row = measured[name]
             assert 0 < row["median_us"] <= row["p99_us"] <= row["p999_us"] <= row["max_us"]
             assert row.get("missed_share") == (None if name == "setup" else missed)
-        assert measured["speedup"]["block"] == measured["highs"]["mean_us"] / measured["block"]["mean_us"]
+        assert {"precoder", "medium", "receivers"} < measured["link_us"].keys()
         assert not measured["looked_up"]
+
+
+def test_speed_ups_of_known_durations():
+    def timing(vectors, *microseconds):
+        return Timing(vectors, vectors > 1, array("d", [1e-6 * value for value in microseconds]))
+
+    stages = {"single": timing(1, 10, 20, 900), "block": timing(100, 100, 300)}
+    speedup = PrecoderLatency("any", stages, timing(1, 500, 800, 1700)).summary(1e6)["speedup"]
+    assert speedup == pytest.approx({"single": 40, "block": 500})  # medians alone, and means in blocks
 
 
 def test_the_table_and_the_plot(tmp_path):

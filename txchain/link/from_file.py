@@ -106,6 +106,7 @@ def receive_recordings(
         "modulation": format.constellation.name,
         "block": format.block,
         "pulse": label(settings.pulse or "rect"),
+        "code": format.code and label(format.code),
         "samples": total,
         "frames": sum(listener.frames for listener in everyone),
         "intact": sum(listener.intact for listener in everyone),

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from rxchain.metrics.error_rates import BITS, DECODED, ErrorRates
+from rxchain.metrics.rare_channels import rare_channels_note
 from rxchain.packets.reassembly import Ranges
 from rxchain.support.arrays import Complex, Real
 from txchain.emulation.transmit_metrics import measure
@@ -95,6 +96,8 @@ class Tally:
                 f"{self._wrong_bytes:,} of the {self.bits // 8:,} bytes received are wrong. At symbol rate "
                 "nothing checks them; with --pulse rect, packets have a CRC."
             )
+        if self.rates.rare_channels and not link.channels.fixed and "coherence" not in link.medium.idle:
+            notes.append(rare_channels_note())
         precoder = link.precoder
         notes += [
             *scale_advice(precoder, settings.gain),

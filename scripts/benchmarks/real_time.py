@@ -1,0 +1,120 @@
+"""The speed of the whole link and of its kernels, each beside its aim. Run it on a quiet machine.
+
+All times go through the public interface. HiGHS is timed again in every round, and each figure is the median
+of its ratios over the rounds, so that a drift in the machine's speed cancels.
+"""
+
+import statistics
+from collections.abc import Callable
+from time import perf_counter
+
+import click
+import numpy as np
+
+import txchain
+from txchain.experiments.latency.highs_reference import highs_seconds
+from txchain.seeds import complex_normal
+from txchain.threads import one_blas_thread
+
+YARDSTICK = 1 / 1070  # of HiGHS's time for one 64x8 QPSK program
+
+QPSK = txchain.constellation("qpsk")
+RRC = {"pulse": "rrc", "vectors": 96 * 1024}
+QAM = {"modulation": "16qam", "snr": 18}
+IMPAIRED = {
+    "amplifier": "rapp:backoff_db=6",
+    "propagation": "delay=40.3",
+    "oscillator": "carrier_percent=1,clock_ppm=20",
+}
+CODED = {"code": "ldpc:rate=1/2", "snr": -4.4}
+SMALL = {"antennas": 8, "users": 2, "snr": 20}
+
+LINKS = {
+    "rrc": RRC,
+    "rrc 16qam": RRC | QAM,
+    "impaired": RRC | IMPAIRED,
+    "impaired 16qam": RRC | IMPAIRED | QAM,
+    "small": SMALL | {"pulse": "rect", "vectors": 384 * 1024},
+    "symbol rate": {"vectors": 128 * 1024},
+    "two threads": RRC | {"workers": 2},
+    "long blocks": {"vectors": 256 * 1024, "block": 1024},
+    "coded": CODED | {"vectors": 256 * 1024},
+    "coded rrc": RRC | CODED | {"snr": -4},
+}
+
+
+def link_seconds(settings: dict) -> float:
+    """For each vector, with `fast` and a new channel for each block or frame."""
+    start = perf_counter()
+    txchain.run(**{"precoder": "fast", "workers": 1} | settings)
+    return (perf_counter() - start) / settings["vectors"]
+
+
+def call_seconds(call: Callable, inputs: np.ndarray, average: Callable) -> float:
+    call(inputs[-1])
+    times = []
+    for given in list(inputs):
+        start = perf_counter()
+        call(given)
+        times.append(perf_counter() - start)
+    return average(times)
+
+
+def one_round(seed: int) -> dict[str, float]:
+    rng = np.random.default_rng(seed)
+    H, symbols = complex_normal(rng, 8, 64), rng.choice(QPSK.points, (32, 1024, 8))
+    seconds = {name: link_seconds(settings) for name, settings in LINKS.items()}
+    with one_blas_thread:
+        seconds["highs"] = float(np.mean(highs_seconds(H, symbols[0, :96], QPSK, 4, perf_counter)))
+        for name, blocks in (("fast", 32), ("msm", 4)):
+            bound = txchain.precoder(name, QPSK).prepare(H)
+            seconds[f"{name} block"] = call_seconds(bound, symbols[:blocks], statistics.mean) / 1024
+            seconds[f"{name} alone"] = call_seconds(bound, symbols[:2].reshape(-1, 8), statistics.median)
+    return seconds
+
+
+@click.command(help=__doc__)
+@click.option("--rounds", default=7)
+def main(rounds: int) -> None:
+    one_round(rounds)  # compiles
+    measured = [one_round(seed) for seed in range(rounds)]
+
+    def row(
+        title: str, name: str, over: str, aim: float, unit: str, factor: float = 1, most: bool = True
+    ) -> None:
+        ratios = [one[name] / one[over] / factor if most else one[over] / one[name] for one in measured]
+        ratio, microseconds = (
+            statistics.median(ratios),
+            1e6 * statistics.median(one[name] for one in measured),
+        )
+        met = "yes" if (ratio <= aim if most else ratio >= aim) else "no"
+        figure = f"{ratio:,.0f}" if ratio > 100 else f"{ratio:.3g}"
+        bound = f"at {'most' if most else 'least'} {aim:,g}"
+        print(f"| {title} | {microseconds:.3g} | {figure} {unit} | {bound} | {met} |")
+
+    highs = 1e6 * statistics.median(one["highs"] for one in measured)
+    print(f"HiGHS takes {highs:.0f} us, so a yardstick is {highs * YARDSTICK:.2f} us.\n")
+    print("| What | us per vector | Measured | Aim | Met |\n|---|---|---|---|---|")
+    for title, name, aim in (
+        ("1. 64x8 QPSK on rrc frames", "rrc", 6),
+        ("1. 64x8 16-QAM on rrc frames", "rrc 16qam", 6),
+        ("1. QPSK with amplifiers, delay and offsets", "impaired", 9),
+        ("1. 16-QAM with amplifiers, delay and offsets", "impaired 16qam", 9),
+        ("2. 8x2 on rect frames", "small", 1.2),
+        ("3. 64x8 at symbol rate, blocks of 128", "symbol rate", 3),
+    ):
+        row(title, name, "highs", aim, "yardsticks", YARDSTICK)
+    row("4. 64x8 on rrc frames, two threads", "two threads", "rrc", 1.6, "times one thread", most=False)
+    for title, name, aim in (
+        ("6. `fast` in blocks", "fast block", 1500),
+        ("7. `msm` in blocks", "msm block", 90),
+        ("8. `fast`, one vector to a call", "fast alone", 120),
+        ("8. `msm`, one vector to a call", "msm alone", 55),
+    ):
+        row(title, name, "highs", aim, "times HiGHS", most=False)
+    row("Coded at symbol rate, near the waterfall", "coded", "long blocks", 2, "times uncoded")
+    row("Coded on rrc frames, near the waterfall", "coded rrc", "rrc", 2, "times uncoded")
+
+
+if __name__ == "__main__":
+    main()

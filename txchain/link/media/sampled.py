@@ -12,20 +12,18 @@ import numpy as np
 
 from rxchain.support.arrays import Complex
 from rxchain.waveforms.pulses import Shaper, pulse_from
-from rxchain.waveforms.sounding import SoundingFormat, SoundingReceiver
 from txchain import plugins
 from txchain.channels.sequence import Channels
 from txchain.emulation.sampling import PAUSE
 from txchain.link.media.base import Findings, Job, Modelled
+from txchain.link.media.sounding import Sounder
 from txchain.link.results import Arrival
 from txchain.link.settings import SIMULATION, Settings
 from txchain.link.source import Chunk
 from txchain.link.transmitter import Csi, Transmitter
 from txchain.radios.base import Radio
-from txchain.radios.calibration.sounding import channel_from, sounding_vectors
 from txchain.radios.emulated import EmulatedRadio
 from txchain.radios.recorded import recorded
-from txchain.seeds import complex_normal, generator
 from txchain.threads import Turn
 
 _MAX_VALUES = 2**20  # samples times antennas in one call of the radio
@@ -53,7 +51,7 @@ class Sampled(Modelled):
 
     def __init__(self, settings: Settings, channels: Channels, period: int, chunks: float) -> None:
         super().__init__(settings, channels, period, chunks)
-        self._pulse, self._sounded = pulse_from(settings.pulse), settings.csi == "sounded"
+        self._pulse = pulse_from(settings.pulse)
         self._emulator: EmulatedRadio | None = None
         if isinstance(settings.radio, Radio):
             self.radio, self.description = settings.radio, f"the radio {plugins.label(settings.radio)}"
@@ -62,7 +60,7 @@ class Sampled(Modelled):
             self.radio = self._emulator = emulated_radio(settings, channels)
         self.latency = getattr(self.radio, "latency", 0)
         self._in_use, self._closed = threading.Lock(), False
-        self._index, self._missed_soundings = -1, 0
+        self._sounder, self._index = Sounder(settings, channels, self._emulator), -1
         self._csi: Csi
 
     def jobs(self, chunks: Iterable[Chunk], transmitter: Transmitter, stack: ExitStack) -> Iterator[Job]:
@@ -71,35 +69,41 @@ class Sampled(Modelled):
             fields = self.settings.recorded(self.radio.antennas, self.radio.users)
             self.radio = stack.enter_context(recorded(self.radio, folder, fields))
         stack.callback(self._close)
-        count, waiting = (
-            max(1, _JOB_VALUES // (transmitter.framing.vectors * self.radio.antennas)),
-            iter(chunks),
-        )
-        while frames := list(islice(waiting, min(count, 8))):
+        count = min(max(_JOB_VALUES // (transmitter.framing.vectors * self.radio.antennas), 1), 8)
+        waiting = iter(chunks)
+        while frames := list(islice(waiting, count)):
             yield partial(self._carry, frames, transmitter)
         yield self._finish
 
     def findings(self, batches: int) -> Findings:
         found = super().findings(batches) if self._emulator else Findings()
-        if self._missed_soundings:
-            found.notes.append(
-                f"Users missed {self._missed_soundings} soundings, and their packets with them. Pilots have "
-                "no array gain, so they need an SNR above about -6 dB."
-            )
-        return found
+        return replace(found, notes=self._sounder.notes() + found.notes)
 
     def _carry(self, chunks: list[Chunk], transmitter: Transmitter, turn: Turn) -> Arrival:
+        heard: list[Complex] = []
+
+        def sound(vectors: Iterable[Complex]) -> Complex:
+            heard.append(np.concatenate(self._exchange(self._shaped(vectors, self.latency))))
+            return heard[-1]
+
         # Unless they must wait for a sounding, frames are made while the radio carries earlier ones.
-        sent = [] if self._sounded else [transmitter.send(chunk, self.csi(chunk.index)) for chunk in chunks]
+        waits = self._sounder.waits(transmitter)
+        drawn = [self.csi(chunk.index) for chunk in chunks]
+        sent = [] if waits else list(map(transmitter.send, chunks, drawn))
         shaped = [self._shaped([one.signal]) for one in sent]
         if sent and sent[0].signal.size * self._pulse.oversampling <= _MAX_VALUES:
             shaped = [iter(list(pieces)) for pieces in shaped]
-        heard: list[Complex] = []
         with turn.at(self):
-            for place, chunk in enumerate(chunks):
-                if chunk.index // self.period != self._index:
-                    heard += self._next_channel(chunk.index, transmitter.precoder.phases)
-                if self._sounded:
+            for place, (chunk, csi) in enumerate(zip(chunks, drawn, strict=True)):
+                if (index := chunk.index // self.period) != self._index:
+                    self._index = index
+                    if self._emulator:
+                        self._emulator.set_channel(csi.true)
+                    if waits:
+                        self._csi = self._sounder.learn(
+                            replace(csi, lasts=self.period), index, transmitter, sound
+                        )
+                if waits:
                     sent.append(transmitter.send(chunk, self._csi))
                     shaped.append(self._shaped([sent[-1].signal]))
                 heard += self._exchange(shaped[place])
@@ -110,35 +114,11 @@ class Sampled(Modelled):
         with turn.at(self):
             return Arrival((), np.concatenate(self._exchange(self._shaped([], self.latency))), continues=True)
 
-    def _next_channel(self, chunk: int, phases: float | None) -> list[Complex]:
-        """Change the channel, and sound it if need be. Returns what the users heard meanwhile."""
-        self._index, self._csi = chunk // self.period, self.csi(chunk)
-        if self._emulator:
-            self._emulator.set_channel(self._csi.true)
-        if not self._sounded:
-            return []
-        format = SoundingFormat(self.radio.antennas, self._pulse)
-        heard = np.concatenate(self._exchange(self._shaped(sounding_vectors(format, phases), self.latency)))
-        soundings = []
-        for samples in heard.T:
-            receiver = SoundingReceiver(format)
-            soundings.append(next(iter(receiver.feed(samples) + receiver.flush()), None))
-        self._missed_soundings += sum(sounding is None for sounding in soundings)
-        if (H := channel_from(soundings, self.settings.seed)) is None:
-            H = complex_normal(generator(self.settings.seed, "unsounded"), len(soundings), format.antennas)
-        self._csi = replace(self._csi, known=self.channels.estimate(H, self._index), lasts=self.period)
-        if not self._emulator:
-            noise_var = np.mean([sounding.noise_var for sounding in soundings if sounding] or 1.0)
-            self._csi = Csi(H, H, float(noise_var), self.period)
-        return [heard]
-
     def _shaped(self, signals: Iterable[Complex], wait: int = 0) -> Iterator[Complex]:
         """The vectors' samples, their pulses' tails and a pause, in pieces of bounded size."""
         antennas = self.radio.antennas
-        shaper, step = (
-            Shaper(self._pulse, antennas),
-            max(_MAX_VALUES // (antennas * self._pulse.oversampling), 1),
-        )
+        shaper = Shaper(self._pulse, antennas)
+        step = max(_MAX_VALUES // (antennas * self._pulse.oversampling), 1)
         for signal in signals:
             for start in range(0, len(signal), step):
                 yield shaper(signal[start : start + step])

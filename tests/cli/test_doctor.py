@@ -3,6 +3,7 @@ import runpy
 import sys
 from importlib.machinery import EXTENSION_SUFFIXES
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -52,3 +53,21 @@ def test_the_binding_is_linked_only_where_it_exists(tmp_path):
     for _ in range(2):
         link(system, site)
     assert sorted(path.resolve().name[:9] for path in site.iterdir()) == ["SoapySDR.", "_SoapySDR"]
+
+
+def test_a_library_that_is_installed_but_broken_is_not_ok(tmp_path, monkeypatch):
+    (tmp_path / "h5py.py").write_text("raise ValueError('numpy.dtype size changed')")
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.delitem(sys.modules, "h5py", raising=False)
+    result = CliRunner().invoke(doctor)
+    assert result.exit_code == 1
+    assert "does not work (ValueError: numpy.dtype size changed)" in result.stdout
+    assert "--upgrade h5py" in result.stdout
+
+
+def test_an_old_libiio_and_a_missing_touchstone_reader_are_flagged(monkeypatch):
+    monkeypatch.setattr(libraries, "load_iio", lambda: SimpleNamespace(version=(0, 23, "v0.23")))
+    monkeypatch.setitem(sys.modules, "skrf", None)
+    found = checks()
+    assert "libiio 0.23 takes no port" in found["libiio"]["problem"]
+    assert "scikit-rf" in found["scikit-rf"]["remedy"]

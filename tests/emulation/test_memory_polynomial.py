@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import txchain
 from tests import streams
 from tests.draws import rayleigh
-from txchain.emulation.memory_polynomial import fit_amplifier
+from txchain.emulation.amplifier_fitting import fit_amplifier
 from txchain.emulation.transmitter import transmit_chain
 from txchain.files.amplifier_fits import load_fit, save_fit
 from txchain.files.recordings import read_iq

@@ -1,11 +1,17 @@
 import json
 import os
+import resource
+import subprocess
+import sys
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
 import pytest
 
-from txchain.files.atomic import check_distinct
+from txchain.files.atomic import check_distinct, replacing
+from txchain.files.payloads import bit_writer
+from txchain.files.results import write_csv
 from txchain.files.sample_names import files_written
 from txchain.files.sample_writers import sample_writer
 
@@ -87,3 +93,67 @@ def test_the_files_of_a_writer_are_known_beforehand(tmp_path, name):
     with sample_writer(tmp_path / name, 11):
         pass
     assert set(files_written(tmp_path / name, 11)) == set(tmp_path.iterdir())
+
+
+@contextmanager
+def room_for(size):
+    """Writing past this size fails, as on a full disk."""
+    before = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (size, before[1]))
+    try:
+        yield
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, before)
+
+
+def write_samples(path):
+    with sample_writer(path, 2) as writer:
+        writer.write(np.ones((10**5, 2)))
+
+
+def write_bits(path):
+    with bit_writer(path) as write, replacing("innocent") as draft:
+        draft.touch()
+        write(np.ones(10**7, np.uint8))
+
+
+def write_array(path):
+    with replacing(path) as draft:
+        np.save(draft, np.ones(10**6))
+
+
+@pytest.mark.parametrize(
+    ("write", "name"),
+    [
+        *((write_samples, name) for name in ("rx.sigmf-meta", "rx.sigmf", "far.npy", "far.mat", "tx.cf32")),
+        (write_bits, "far.npy"),
+        (write_array, "far.npy"),
+        (lambda path: write_csv(path, [{"ber": "0" * 100}] * 10**4), "far.npy"),
+    ],
+)
+def test_a_full_disk_names_the_file_and_changes_nothing(folder, write, name):
+    def contents():
+        return {path: path.read_bytes() for path in Path().iterdir() if path.is_file()}
+
+    before = contents()
+    with pytest.raises(OSError, match=f"^cannot write {Path(name).stem}"), room_for(500_000):
+        write(name)
+    assert contents() == before
+
+
+def test_a_draft_is_removed_only_once_its_writer_is_dead(tmp_path):
+    def drafts_after_a_write():
+        write_csv(tmp_path / "other.csv", [])
+        return set(tmp_path.glob(".*"))
+
+    program = (
+        "from txchain.files.atomic import replacing\n"
+        "with replacing('out.bin') as draft: draft.touch(); print(flush=True); input()"
+    )
+    (foreign := tmp_path / ".out.00000000-999999999-00000000.part.bin").touch()
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with subprocess.Popen([sys.executable, "-c", program], cwd=tmp_path, **pipes) as writer:
+        writer.stdout.readline()
+        assert len(drafts_after_a_write()) == 2
+        writer.kill()
+    assert drafts_after_a_write() == {foreign}

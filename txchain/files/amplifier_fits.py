@@ -23,12 +23,15 @@ class AmplifierFit:
     input_peak: float  # the largest amplitudes that were measured, in the files' units
     output_peak: float
     bandwidth: float  # rms bandwidth of the measured input, in cycles per sample
-    lag: int  # samples by which the output file trailed the input file
+    lag: int  # whole samples by which the output file trailed the input file
     fitted_nmse_db: float
-    held_out_nmse_db: float  # on samples that the fit never saw
+    held_out_nmse_db: float  # on samples that the fit never saw, within the fitted range
+    fractional_lag: float = 0.0  # to be added to `lag`
+    share_beyond_peak: float = 0.0  # of the held-out samples; judged only if there are no others
 
 
 _FIGURES = ("input_peak", "output_peak", "bandwidth", "fitted_nmse_db", "held_out_nmse_db")
+_OPTIONAL_FIGURES = ("fractional_lag", "share_beyond_peak")
 
 
 def save_fit(fit: AmplifierFit, path: str | Path) -> None:
@@ -36,7 +39,7 @@ def save_fit(fit: AmplifierFit, path: str | Path) -> None:
     record = {
         "format": FORMAT,
         "version": VERSION,
-        **{name: getattr(fit, name) for name in (*_FIGURES, "lag")},
+        **{name: getattr(fit, name) for name in (*_FIGURES, *_OPTIONAL_FIGURES, "lag")},
         "real": fit.coefficients.real.tolist(),
         "imag": fit.coefficients.imag.tolist(),
     }
@@ -59,6 +62,7 @@ def load_fit(path: str | Path) -> AmplifierFit:
         real, imag = np.array([record["real"], record["imag"]], dtype=float)
         coefficients = real + 1j * imag
         figures = {name: float(record[name]) for name in _FIGURES}
+        figures |= {name: float(record.get(name, 0)) for name in _OPTIONAL_FIGURES}
         fit = AmplifierFit(coefficients, lag=int(record["lag"]), **figures)
         taps, orders = coefficients.shape
     except (ValueError, KeyError, TypeError, OverflowError):

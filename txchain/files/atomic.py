@@ -1,12 +1,15 @@
-"""Writing that leaves either the whole new file or the old one."""
+"""Writing that leaves either the whole new file or the old one, and never touches an input."""
 
+import errno
 import glob
 import os
+import platform
 import re
 import secrets
 import shutil
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+import zlib
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from fnmatch import fnmatchcase
 from pathlib import Path
 
@@ -16,6 +19,14 @@ from txchain.files.sample_names import files_read, is_numbered, numbered_files
 _DATA_SUFFIX = re.compile(
     r"\.(mat|np[yz]|h5|hdf5?|nc|[ct]sv|txt|dat|s\d+p|ts|sigmf.*|toml|json)", re.IGNORECASE
 )
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+
+
+class WriteFailure(OSError):
+    """The system's reason, with the name that the user knows the file by."""
+
+    def __str__(self) -> str:
+        return f"cannot write {self.filename}: {self.strerror}"
 
 
 def check_writable(path: str | Path) -> None:
@@ -25,8 +36,10 @@ def check_writable(path: str | Path) -> None:
         raise ValueError(f"cannot write {target}: it is a folder")
     if not target.parent.is_dir():
         raise ValueError(f"cannot write {target}: the folder {target.parent} does not exist")
-    if not os.access(target if target.exists() else target.parent, os.W_OK):
+    if target.exists() and not os.access(target, os.W_OK):
         raise ValueError(f"cannot write {target}: permission denied")
+    if not _is_device(target) and not os.access(folder := Path(os.path.realpath(target)).parent, os.W_OK):
+        raise ValueError(f"cannot write {target}: permission denied in the folder {folder}")
 
 
 def check_distinct(read: Mapping[str, object], written: Mapping[str, object]) -> None:
@@ -55,8 +68,12 @@ def _paths(value: object) -> list[Path]:
         return [path for item in value for path in _paths(item)]
     if not isinstance(value, str | os.PathLike) or value in ("", "-"):
         return []
-    is_device = os.path.exists(value) and not (os.path.isfile(value) or os.path.isdir(value))
-    return [] if is_device else [Path(value)]
+    return [] if _is_device(path := Path(value)) else [path]
+
+
+def _is_device(path: Path) -> bool:
+    """Or a pipe. Neither can be replaced, and neither keeps what is written to it."""
+    return os.path.exists(path) and not (os.path.isfile(path) or os.path.isdir(path))
 
 
 def _identity(path: Path) -> object:
@@ -100,20 +117,76 @@ def make_folder(path: Path) -> None:
 
 
 @contextmanager
+def naming(path: object) -> Iterator[None]:
+    """Name the file when its disk fills up, which the system's error does not."""
+    try:
+        yield
+    except WriteFailure:
+        raise
+    except OSError as error:
+        if error.errno in _NO_ROOM:
+            raise WriteFailure(error.errno, error.strerror, str(path)) from error
+        if error.errno is None and "requested and" in str(error):  # NumPy's words for a short write
+            raise WriteFailure(errno.ENOSPC, os.strerror(errno.ENOSPC), str(path)) from error
+        raise
+
+
+@contextmanager
 def replacing(path: str | Path) -> Iterator[Path]:
     """A temporary path with the same suffix, which takes the place of `path` if the block ends well."""
-    check_writable(path)
-    if Path(path).exists() and not Path(path).is_file():  # a pipe or a device cannot be replaced
-        yield Path(path)
-        return
-    target = Path(path).resolve()
-    draft = target.with_name(f".{target.stem[:100]}.{secrets.token_hex(4)}.part{Path(path).suffix}")
-    try:
+    with replacing_all([Path(path)]) as (draft,):
         yield draft
-        with draft.open("rb+") as written:
-            os.fsync(written.fileno())
-        if target.exists():
-            shutil.copymode(target, draft)
-        draft.replace(target)
+
+
+@contextmanager
+def replacing_all(paths: Sequence[Path]) -> Iterator[list[Path]]:
+    """The same for files that belong together: none is replaced until all are safely on the disk."""
+    for path in paths:
+        check_writable(path)
+    targets = {path: Path(os.path.realpath(path)) for path in paths if not _is_device(path)}
+    for folder in {target.parent for target in targets.values()}:
+        _remove_dead_drafts(folder)
+    owner = f"{_machine()}-{os.getpid()}"
+    drafts = {
+        path: target.with_name(f".{target.stem[:40]}.{owner}-{secrets.token_hex(4)}.part{path.suffix[:16]}")
+        for path, target in targets.items()
+    }
+    try:
+        with naming(paths[0] if len(paths) == 1 else f"{paths[0]} and {paths[-1].name}"):
+            yield [drafts.get(path, path) for path in paths]
+            for path, draft in drafts.items():
+                with draft.open("rb+") as written:
+                    os.fsync(written.fileno())
+                if targets[path].exists():
+                    shutil.copymode(targets[path], draft)
+            for path, draft in drafts.items():
+                draft.replace(targets[path])
     finally:
-        draft.unlink(missing_ok=True)
+        for draft in drafts.values():
+            draft.unlink(missing_ok=True)
+
+
+def _remove_dead_drafts(folder: Path) -> None:
+    """Remove what killed processes left. Another machine's drafts stay, since we cannot tell if they live."""
+    if os.name != "posix":  # where signal 0 would end the process
+        return
+    ours = re.compile(rf"\..*\.{_machine()}-(\d{{1,9}})-[\da-f]{{8}}\.part(\.[^.]*)?")
+    with suppress(OSError):
+        for name in os.listdir(folder):
+            if (match := ours.fullmatch(name)) and not _is_running(int(match[1])):
+                with suppress(OSError):
+                    os.unlink(folder / name)
+
+
+def _machine() -> str:
+    """Stands for the host, and for the container within which process numbers mean something."""
+    namespace = os.readlink(link) if os.path.islink(link := "/proc/self/ns/pid") else ""
+    return f"{zlib.crc32((platform.node() + namespace).encode()):08x}"
+
+
+def _is_running(process: int) -> bool:
+    try:
+        os.kill(process, 0)
+    except OSError as error:
+        return error.errno != errno.ESRCH
+    return True

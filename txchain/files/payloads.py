@@ -9,7 +9,7 @@ from typing import BinaryIO
 import numpy as np
 
 from rxchain.support.arrays import Bits
-from txchain.files.atomic import replacing
+from txchain.files.atomic import naming, replacing
 
 
 def payload_bytes(path: str) -> int | None:
@@ -42,13 +42,14 @@ def bit_writer(path: str | None) -> Iterator[Callable[[Bits], None]]:
     if path is None:
         yield lambda bits: None
         return
-    waiting = np.empty(0, np.uint8)
+    waiting, name = np.empty(0, np.uint8), "standard output" if path == "-" else path
 
     def write(bits: Bits) -> None:
         nonlocal waiting
         joined = np.concatenate([waiting, bits])
         whole = joined.size // 8 * 8
-        file.write(np.packbits(joined[:whole]).tobytes())
+        with naming(name):
+            file.write(np.packbits(joined[:whole]).tobytes())
         waiting = joined[whole:]
 
     with ExitStack() as stack:
@@ -57,8 +58,9 @@ def bit_writer(path: str | None) -> Iterator[Callable[[Bits], None]]:
         else:
             file = stack.enter_context(stack.enter_context(replacing(path)).open("wb"))
         yield write
-        file.write(np.packbits(waiting).tobytes())
-        file.flush()
+        with naming(name):
+            file.write(np.packbits(waiting).tobytes())
+            file.flush()
 
 
 def _opened(path: str) -> AbstractContextManager[BinaryIO]:

@@ -6,14 +6,24 @@ from pathlib import Path
 
 from txchain.files.sigmf_metadata import ARCHIVE, COLLECTION, DATA, META, data_file, read_collection, sibling
 
-# What GNU Radio, UHD, SoapySDR, bladeRF and rtl_sdr users call their files.
-RAW_TYPES = {
-    **dict.fromkeys((".cf32", ".fc32", ".cfile", ".raw", ".bin", ".dat", ".iq"), "cf32_le"),
-    **dict.fromkeys((".ci16", ".cs16", ".sc16"), "ci16_le"),
-    **dict.fromkeys((".ci8", ".cs8", ".sc8"), "ci8"),
-    ".cu8": "cu8",
+# What users of GNU Radio, UHD, SoapySDR, bladeRF, URH and NumPy call each of SigMF's datatypes.
+_SPELLINGS = {
+    "cf32": ("fc32", "c32", "f32", "float", "float32", "complex", "complex64", "cfile"),
+    "cf64": ("fc64", "f64", "double", "float64", "complex128"),
+    "ci32": ("sc32", "cs32", "i32", "s32", "int32"),
+    "ci16": ("sc16", "cs16", "c16", "i16", "s16", "int16", "short", "complex32s"),
+    "ci16q11": ("sc16q11",),  # bladeRF's 12 bits; SigMF has no name for it
+    "ci8": ("sc8", "cs8", "c8", "i8", "s8", "int8", "sc8q7", "complex16s"),
+    "cu16": ("u16", "uint16", "complex32u"),
+    "cu8": ("u8", "uint8", "complex16u"),
 }
+DATATYPES = {name: datatype for datatype, names in _SPELLINGS.items() for name in (datatype, *names)}
 WRITTEN_RAW = (".cf32", ".fc32", ".cfile", ".raw", ".bin", ".dat", ".iq")
+
+
+def suffix_datatype(suffix: str) -> str | None:
+    """The datatype of raw samples that a suffix such as .C16 stands for."""
+    return "cf32" if suffix.lower() in WRITTEN_RAW else DATATYPES.get(suffix[1:].lower())
 
 
 def channel_paths(path: Path, channels: int) -> list[Path]:
@@ -29,7 +39,7 @@ def is_numbered(part: Path, path: Path) -> bool:
 
 def numbered_files(path: Path) -> list[Path]:
     """The files of one channel each that stand in for a raw file that does not exist."""
-    if path.suffix.lower() not in RAW_TYPES or path.exists():
+    if not suffix_datatype(path.suffix) or path.exists():
         return []
     return sorted(part for part in path.parent.glob("*") if is_numbered(part, path))
 

@@ -7,13 +7,14 @@ import tempfile
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from dataclasses import dataclass, field
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
 
 from rxchain.support.arrays import Complex
-from txchain.files.atomic import replacing
+from txchain.files.atomic import naming, replacing, replacing_all
 from txchain.files.sample_names import WRITTEN_RAW, channel_paths, files_written
 from txchain.files.sigmf_metadata import ARCHIVE, DATA, META, VERSION, metadata_text, sibling
 from txchain.limits import MAX_ARRAY_BYTES
@@ -34,7 +35,8 @@ class SampleWriter:
         """Append (samples, channels)."""
         if samples.ndim != 2 or samples.shape[1] != self.channels:
             raise ValueError(f"samples must have shape (samples, {self.channels}), got {samples.shape}")
-        self.append(np.ascontiguousarray(samples, dtype="<c8"))
+        with naming(self.paths[-1]):
+            self.append(np.ascontiguousarray(samples, dtype="<c8"))
         self.length += len(samples)
 
 
@@ -59,8 +61,8 @@ def sigmf_writer(
     """Channels are interleaved. A path that ends in .sigmf is an archive, and any other a pair of files."""
     archived, digest = Path(path).suffix.lower() == ARCHIVE, hashlib.sha512()
     paths = [Path(path)] if archived else [sibling(path, META), sibling(path, DATA)]
-    with ExitStack() as stack:
-        drafts = [stack.enter_context(replacing(target)) for target in paths]
+    started = datetime.now(UTC)
+    with replacing_all(paths) as drafts, ExitStack() as stack:
         data: IO[bytes]
         if archived:
             data = stack.enter_context(tempfile.TemporaryFile(dir=drafts[0].parent))
@@ -73,7 +75,9 @@ def sigmf_writer(
 
         yield (writer := SampleWriter(paths, channels, append, dict(fields or {})))
         known = {**writer.fields, "samples": writer.length}
-        text = metadata_text(channels, sample_rate, digest.hexdigest(), known, writer.captures).encode()
+        text = metadata_text(
+            channels, sample_rate, digest.hexdigest(), known, writer.captures, started
+        ).encode()
         if not archived:
             drafts[0].write_bytes(text)
             return
@@ -123,8 +127,7 @@ def _mat_writer(path: Path, channels: int, fields: Mapping[str, Any]) -> Iterato
 def _raw_writer(path: Path, channels: int) -> Iterator[SampleWriter]:
     """One file for each channel, as GNU Radio's File Source reads it: tx_00.cf32, tx_01.cf32, ..."""
     paths = channel_paths(path, channels)
-    with ExitStack() as stack:
-        drafts = [stack.enter_context(replacing(target)) for target in paths]
+    with replacing_all(paths) as drafts:
 
         def append(samples: Complex) -> None:
             # Opened anew each time, since an array can have more antennas than a process has files.

@@ -1,8 +1,10 @@
 """SigMF metadata: written and validated by the `sigmf` package, and read however an editor has left it."""
 
 import json
+import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
@@ -34,7 +36,8 @@ def sibling(path: str | Path, suffix: str) -> Path:
     """Another file of the recording that `path` names, with or without a suffix."""
     given = Path(path)
     stem = given.stem if given.suffix.lower() in (META, DATA, ARCHIVE) else given.name
-    return given.parent / (stem + suffix)
+    usual, capitals = given.parent / (stem + suffix), given.parent / (stem + suffix.upper())
+    return capitals if os.path.exists(capitals) and not os.path.exists(usual) else usual
 
 
 def metadata_text(
@@ -43,8 +46,9 @@ def metadata_text(
     sha512: str,
     fields: Mapping[str, Any],
     captures: Sequence[Mapping[str, Any]],
+    started: datetime,
 ) -> str:
-    """The validated metadata of a cf32_le recording."""
+    """The validated metadata of a cf32_le recording. `started` dates its first capture."""
     from sigmf import SigMFFile
 
     info = {
@@ -56,7 +60,9 @@ def metadata_text(
         **({} if sample_rate is None else {"core:sample_rate": sample_rate}),
         **{_NAMESPACE + key: value for key, value in {**fields, "version": VERSION}.items()},
     }
-    sections = {"global": info, "captures": list(captures) or [{"core:sample_start": 0}], "annotations": []}
+    first, *later = captures or [{"core:sample_start": 0}]
+    dated = {"core:datetime": started.astimezone(UTC).strftime("%Y-%m-%dT%H:%M:%S.%fZ"), **first}
+    sections = {"global": info, "captures": [dated, *later], "annotations": []}
     # NumPy's numbers fail validation.
     recording = SigMFFile(json.loads(json.dumps(sections, default=lambda value: value.tolist())))
     recording.validate()

@@ -149,7 +149,7 @@ def test_symbols_are_precoded_as_they_are(command):
         ("precode --channel H.npy --precoder zf --symbols H.npy --output tx", "transpose it"),
         ("receive", "give input"),
         ("receive --input nothing", "does not exist"),
-        ("receive --input payload --datatype int16", "such as cf32_le"),
+        ("receive --input payload --datatype int12", "such as cf32_le"),
         ("fit-amplifier H.npy H.npy", "transpose it"),
     ],
 )

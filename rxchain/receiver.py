@@ -1,24 +1,29 @@
 """One user's receiver: it is given samples and the frame format, and finds the rest."""
 
 import math
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rxchain.constellations import Psk, Qam
-from rxchain.detection.decisions import Detected, detect
+from rxchain.coding.registry import LdpcCode
+from rxchain.constellations import Qam
+from rxchain.detection.decisions import Detected
+from rxchain.detection.scales import blind_scale, l1_scale
 from rxchain.packets.format import Packet, unpack
-from rxchain.support.arrays import Bits, Complex, Integer, Real
+from rxchain.support.arrays import Bits, Complex, Real
+from rxchain.sync.data_frames import LAST_PILOTS, Sighting, follow_pilots, follow_psk, follow_qam, frame_grid
 from rxchain.sync.frame_search import FrameSearch
-from rxchain.sync.interpolation import interpolate
-from rxchain.sync.tracking import smooth_phase, track
-from rxchain.waveforms.frames import PILOT_SPACING, PREAMBLE, FrameFormat
+from rxchain.sync.pilots import known_for
+from rxchain.sync.resampling import CARRIER, Track, empty_track
+from rxchain.sync.tracking import walks_for
+from rxchain.waveforms.frames import ADDRESSES, PILOT_SPACING, PREAMBLE, FrameFormat
+from rxchain.waveforms.signalling import FIELD, LEAD, OPENING, OWN_CODE, numbered_code, read_number
 
-# Noise passes the first at one position in 50,000, and then the second once in a million.
-_PREAMBLE_SHARE, _PILOT_SHARE = 0.25, 0.33
-_NEIGHBOURS = np.hanning(13)  # pilots that are averaged before their phase is unwrapped
-_DENSE = 64  # with this many points, a drifting clock spoils the decisions before they can correct it
-_UNPUSHED = 0.4  # the share of a PSK user's distances that constructive interference leaves at the margin
+_PREAMBLE_SCORE = 0.255  # noise passes it at one position in 50,000
+_SCALES = {"blind": blind_scale, "l1": l1_scale}
+_STALE = 0.1  # once tracking has removed this share of the squared error, QAM's scales are estimated again
+_ROUNDS = 4
 
 
 @dataclass(frozen=True)
@@ -31,6 +36,8 @@ class Frame:
     found: Detected  # its data, (vectors, 1)
     packet: Packet | None  # None if the CRC failed
     message: Bits  # its bits after decoding, right or not; `payload_bits` descrambles them
+    format: FrameFormat  # the receiver's, with the code that the frame names; none if that is unknown
+    code: str | None  # such as "ldpc:rate=1/2"; "custom" for one that is not built in, and None for none
 
     @property
     def snr_db(self) -> float:
@@ -42,107 +49,96 @@ class Frame:
 class Receiver(FrameSearch[Frame]):
     """Call `feed` with samples as they come, and `flush` at their end. `gain` is "blind" or "l1".
 
+    A frame is decoded with the code that it names, so `format` needs one only if that is not built in.
+
     >>> Receiver(FrameFormat("qpsk")).feed(np.random.default_rng(0).normal(size=10_000))
     []
     """
 
     def __init__(self, format: FrameFormat, gain: str = "blind") -> None:
-        if gain not in ("blind", "l1"):
+        if gain not in _SCALES:
             raise ValueError(
                 f"gain must be blind or l1, since a receiver of frames is told no scale; got {gain!r}"
             )
-        super().__init__(format.pulse, PREAMBLE, format.length, _PREAMBLE_SHARE)
-        self.format, self._gain = format, gain
-        self._user = 0
+        length, pilots = format.length - format.lead, len(format.pilot_places)
+        super().__init__(format.pulse, PREAMBLE, length, _PREAMBLE_SCORE, lead=LEAD, opening=OPENING)
+        self.format = format
+        self.swapped = False
+        """Whether the last frame came with I and Q swapped. With BPSK it neither shows nor harms."""
+        self._estimator, self._expected = _SCALES[gain], format
+        self._grid = frame_grid(length, pilots, format.pulse.oversampling)
+        self._walks, self._known = walks_for(self._grid.knots), known_for(format.constellation, pilots)
+        self._data_places = format.data_places + (LEAD - format.lead)
+        self._last = Sighting(-1, 0.0, 0.0, 0.0)
 
     def read(self, filtered: Complex, first: float, start: float) -> Frame | None:
-        format, oversampling = self.format, self.format.pulse.oversampling
-        heard = interpolate(filtered, first + oversampling * format.pilot_places)
-        # Trying the last frame's user first spares a search of all.
-        match = _match(heard, format.pilots, self._user) or _match(heard, format.pilots, None)
-        if match is None:
+        track, symbols = empty_track(self._grid), np.empty(len(self._data_places), np.complex128)
+        oversampling, places = self._grid.oversampling, self._data_places
+        first -= LEAD * oversampling
+        seen = follow_pilots(
+            track, self._grid, self._walks, self._known, filtered, first, self._last.guess, places, symbols
+        )
+        if seen.guess < 0:
             return None
-        self._user, offset = match
-        times = first + oversampling * format.data_places
-        if format.constellation.order >= _DENSE:
-            times = self._pilot_times(filtered, first, self._pilot_phase(heard, offset, format.pilot_places))
-        phase = self._pilot_phase(heard, offset, format.data_places)
-        symbols, _ = track(filtered, times, format.data_places, phase, self._judge)
-        found = detect(symbols[:, None], format.constellation, self._scale(symbols)[:, None])
+        self._last, self.swapped, user = seen, bool(seen.guess >= ADDRESSES), int(seen.guess % ADDRESSES)
+        format, number = self._named_format(track, seen, user)
+        found = self._decide(track, symbols) if number is None else self._detect(symbols)
         if format.code is None:
             message = found.bits
         else:
             message = format.code.decode(found.llr[None], format.constellation.bits_per_symbol)[0]
-        return Frame(self._user, start, offset, found, unpack(message, self._user), message)
+        code = format.code.spec if isinstance(format.code, LdpcCode) else None if number is None else "custom"
+        start -= 0 if number is None else LEAD * oversampling
+        carrier = float(track.state[CARRIER])
+        return Frame(user, start, carrier, found, unpack(message, user), message, format, code)
 
-    def is_whole(self, frame: Frame) -> bool:
-        return frame.packet is not None
+    def unbroken(self, frame: Frame) -> int:
+        if frame.packet is not None:
+            return self._length
+        in_step = self._last.last_pilots > 0.75 * self._last.pilots
+        return self._length - LAST_PILOTS * PILOT_SPACING if in_step else 0
 
-    def _pilot_phase(self, heard: Complex, offset: float, wanted: Integer) -> Real:
-        """The phase at the wanted places, as far as the pilots tell."""
-        places = self.format.pilot_places
-        steady = heard * self.format.pilots[:, self._user].conj() * np.exp(-2j * np.pi * offset * places)
-        local = np.convolve(steady, _NEIGHBOURS, "same")
-        measured = np.unwrap(np.angle(local)) + np.angle(steady * local.conj())
-        return smooth_phase(places, measured + 2 * np.pi * offset * places, wanted)
+    def _named_format(self, track: Track, seen: Sighting, user: int) -> tuple[FrameFormat, int | None]:
+        """The format to read the frame in, and the number in its lead if it has one."""
+        expected, told = self._expected, self.format
+        if expected.code is None and seen.opening < seen.pilots / 2:
+            return expected, None
+        points = told.field_points[:, user]
+        field = track.heard[0, :FIELD] * points.real + track.heard[1, :FIELD] * points.imag
+        number = read_number(field, seen.opening, seen.pilots, expected.code_number, told.packet_bits)
+        if number != expected.code_number:
+            self._expected = told if number == told.code_number else _with_code(told, number)
+        return self._expected, number
 
-    def _pilot_times(self, filtered: Complex, first: float, phase: Real) -> Real:
-        """The data symbols' times, as far as the pilots tell."""
-        format, pilots = self.format, self.format.pilots[:, self._user]
+    def _decide(self, track: Track, symbols: Complex) -> Detected:
+        """Track by decisions, which only the SNR of an uncoded link makes reliable, and then detect."""
+        alphabet, places = self.format.constellation, self._data_places
+        if not isinstance(alphabet, Qam):
+            follow_psk(track, self._grid, self._walks, alphabet.order, places, symbols)
+            return self._detect(symbols)
+        scales = self._block_scales(symbols)
+        for _ in range(_ROUNDS):
+            units = scales * alphabet.half_spacing
+            if follow_qam(track, self._grid, self._walks, alphabet.levels, units, places, symbols) < _STALE:
+                break
+            scales = self._block_scales(symbols)
+        return self._detect(symbols, scales)
 
-        def judge(heard: Complex) -> tuple[Complex, Real]:
-            across = 1j * pilots[None]  # a pilot's size is the precoder's choice, so only its angle counts
-            return across, (across.conj() * heard).real
+    def _detect(self, symbols: Complex, scales: Real | None = None) -> Detected:
+        def for_each_symbol() -> Real:
+            by_block = self._block_scales(symbols) if scales is None else scales
+            return by_block.repeat(self.format.block)[:, None]
 
-        places = format.pilot_places
-        _, times = track(filtered, first + format.pulse.oversampling * places, places, phase, judge)
-        return times[0] + (format.data_places - places[0]) * (times[1] - times[0]) / PILOT_SPACING
+        return Detected(symbols[:, None], self.format.constellation, for_each_symbol)
 
-    def _scale(self, symbols: Complex) -> Real:
-        """For each symbol, the scale of its block."""
-        blocks = symbols.reshape(-1, self.format.block).T
-        return detect(blocks, self.format.constellation, self._gain).scale.repeat(self.format.block)
-
-    def _judge(self, symbols: Complex) -> tuple[Complex, Real]:
-        """Errors that count only towards a decision boundary, so that a point pushed outward has none."""
-        alphabet = self.format.constellation
-        if isinstance(alphabet, Qam):
-            return _qam_errors(symbols, alphabet, self._scale(symbols))
-        assert isinstance(alphabet, Psk)
-        return _psk_errors(symbols, alphabet)
-
-
-def _match(heard: Complex, pilots: Complex, user: int | None) -> tuple[int, float] | None:
-    """The user and carrier offset that best explain the pilots, if they explain enough."""
-    candidates = pilots.T if user is None else pilots.T[user : user + 1]
-    size = 4 << (len(heard) - 1).bit_length()
-    spectra = abs(np.fft.fft(heard * candidates.conj(), size))
-    row, column = divmod(int(spectra.argmax()), size)
-    if spectra[row, column] ** 2 <= _PILOT_SHARE * np.vdot(heard, heard).real * np.sum(
-        abs(pilots[:, 0]) ** 2
-    ):
-        return None
-    return row if user is None else user, ((column / size + 0.5) % 1 - 0.5) / PILOT_SPACING
+    def _block_scales(self, symbols: Complex) -> Real:
+        blocks = np.ascontiguousarray(symbols.reshape(-1, self.format.block).T)
+        return self._estimator(blocks, self.format.constellation)
 
 
-def _psk_errors(symbols: Complex, alphabet: Psk) -> tuple[Complex, Real]:
-    decided = alphabet.points.take(alphabet.nearest(symbols))
-    normals = decided * np.exp(np.array([[1j], [-1j]]) * (np.pi / 2 - alphabet.half_angle))
-    distances = (normals.conj() * symbols).real
-    rank = int(_UNPUSHED * distances.size)
-    errors = np.minimum(distances - np.partition(distances, rank, axis=None)[rank], 0)
-    normals *= errors < 0
-    if alphabet.order == 2:
-        # BPSK has one boundary, and the phase shows along it: as much as the precoder left that part alone.
-        weight = errors.std() / (symbols.imag.std() + 1e-300)
-        normals[1], errors[1] = 1j * weight, symbols.imag * weight
-    return normals, errors
-
-
-def _qam_errors(symbols: Complex, alphabet: Qam, scale: Real) -> tuple[Complex, Real]:
-    parts = np.array([symbols.real, symbols.imag])
-    unit = np.where(scale > 0, scale, 1.0) * alphabet.half_spacing
-    top = alphabet.levels - 1
-    levels = np.clip(2 * np.floor(parts / (2 * unit)) + 1, -top, top)
-    inside = abs(parts) < top * unit
-    return np.array([[1], [1j]]) * inside, (parts - levels * unit) * inside
+def _with_code(format: FrameFormat, number: int | None) -> FrameFormat:
+    """The format with the code of that number, or with none if there is no such code here."""
+    if number is not None and number != OWN_CODE:
+        with suppress(ValueError):
+            return replace(format, code=numbered_code(number, format.packet_bits))
+    return replace(format, code=None)

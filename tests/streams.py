@@ -3,6 +3,7 @@
 import numpy as np
 
 from rxchain.packets.format import Packet
+from rxchain.receiver import Receiver
 
 
 def root_raised_cosine(t, rolloff):
@@ -40,3 +41,14 @@ def cut(samples, seed, pieces=40):
     """Pieces of random lengths, among them an empty one and one of a single sample."""
     edges = np.random.default_rng(seed).integers(len(samples), size=pieces)
     return np.split(samples, np.sort([*edges, edges[0], edges[1] + 1]))
+
+
+def receive(pieces, format, kind=Receiver):
+    receiver = kind(format)
+    return [frame for piece in pieces for frame in receiver.feed(piece)] + receiver.flush()
+
+
+def misfit(estimate, row):
+    """The squared error of a channel's estimate, whose common phase is free."""
+    turn = np.vdot(estimate, row)
+    return np.sum(abs(estimate * turn / abs(turn) - row) ** 2)

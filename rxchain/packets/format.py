@@ -5,13 +5,14 @@ A payload is dealt out to the users in packets of equal size: frame by frame, an
 
 import struct
 import zlib
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from rxchain.scrambling import scramble
+from rxchain.scrambling import scramble, scramble_bytes
 from rxchain.support.arrays import Bits
-from rxchain.waveforms.sequences import known_numbers
+from rxchain.waveforms.sequences import known_bytes
 
 VERSION = 1
 _HEADER = struct.Struct(">BBIHQB")  # user, users - 1, sequence, length, total, version
@@ -29,6 +30,9 @@ class Packet:
     sequence: int  # the frame's number, from 0
     payload: bytes
     total: int | None  # bytes in the whole payload; a stream's is known only in its last frame
+    capacity: int | None = field(
+        default=None, compare=False
+    )  # the room for payload in its frame, once received
 
 
 def capacity(bits: int) -> int:
@@ -43,19 +47,26 @@ def pack(packet: Packet, bits: int) -> Bits:
     >>> unpack(pack(packet, 400), user=1) == packet
     True
     """
+    return pack_all([packet], bits)[0]
+
+
+def pack_all(packets: Sequence[Packet], bits: int) -> Bits:
+    """(packets, bits)."""
+    data = b"".join(_packed(packet, bits) for packet in packets)
+    return np.unpackbits(np.frombuffer(data, np.uint8).reshape(len(packets), -1), axis=1, count=bits)
+
+
+def _packed(packet: Packet, bits: int) -> bytes:
+    """With a byte more, for the bits that are left over."""
     room = capacity(bits)
     if len(packet.payload) > room:
         raise ValueError(f"a packet of {bits} bits holds {room} bytes, got {len(packet.payload)}")
     total = _UNKNOWN if packet.total is None else packet.total
     header = _HEADER.pack(packet.user, packet.users - 1, packet.sequence, len(packet.payload), total, VERSION)
     body = packet.payload.ljust(room, b"\0")
-    trailer = header + zlib.crc32(body + header).to_bytes(4, "big")
-    return np.concatenate(
-        [
-            scramble(_bits(body), _payload_key(packet.user, packet.sequence)),
-            scramble(_bits(trailer + b"\0"), _TRAILER_KEY + packet.user)[: bits - 8 * room],
-        ]
-    )
+    trailer = header + zlib.crc32(body + header).to_bytes(4, "big") + b"\0"
+    key = _payload_key(packet.user, packet.sequence)
+    return scramble_bytes(body, key) + scramble_bytes(trailer, _TRAILER_KEY + packet.user)
 
 
 def unpack(bits: Bits, user: int) -> Packet | None:
@@ -63,10 +74,11 @@ def unpack(bits: Bits, user: int) -> Packet | None:
     room = capacity(bits.size)
     if room < 0:
         return None
-    trailer = np.packbits(scramble(bits[8 * room :], _TRAILER_KEY + user)).tobytes()[:OVERHEAD]
+    data = np.packbits(bits).tobytes()
+    trailer = scramble_bytes(data[room : room + OVERHEAD], _TRAILER_KEY + user)
     header, crc = trailer[:-4], int.from_bytes(trailer[-4:], "big")
     addressee, last_user, sequence, length, total, version = _HEADER.unpack(header)
-    body = np.packbits(payload_bits(bits[: 8 * room], user, sequence)).tobytes()
+    body = scramble_bytes(data[:room], _payload_key(user, sequence))
     if zlib.crc32(body + header) != crc:
         return None
     if version > VERSION:
@@ -74,7 +86,7 @@ def unpack(bits: Bits, user: int) -> Packet | None:
     end = (sequence * (last_user + 1) + user) * room + length
     if not (addressee == user <= last_user and length <= room and (end <= total or length == 0)):
         return None
-    return Packet(user, last_user + 1, sequence, body[:length], None if total == _UNKNOWN else total)
+    return Packet(user, last_user + 1, sequence, body[:length], None if total == _UNKNOWN else total, room)
 
 
 def payload_bits(bits: Bits, user: int, sequence: int) -> Bits:
@@ -84,8 +96,4 @@ def payload_bits(bits: Bits, user: int, sequence: int) -> Bits:
 
 def _payload_key(user: int, sequence: int) -> int:
     # Hashed, since Gold sequences of keys that count up cancel in fours, and so would the users' symbols.
-    return int(known_numbers(f"scrambling {user} {sequence}", 1)[0]) % _TRAILER_KEY
-
-
-def _bits(data: bytes) -> Bits:
-    return np.unpackbits(np.frombuffer(data, np.uint8))
+    return int.from_bytes(known_bytes(f"scrambling {user} {sequence}", 4), "big") % _TRAILER_KEY

@@ -54,10 +54,11 @@ class Ranges:
 class Reassembly:
     """Writes packets, in any order, to their places in a file that can seek. Holes read as zeros.
 
-    With `share`, the file is one user's own packets end to end, in place of the whole payload.
+    With `share`, the file is one user's own packets end to end, in place of the whole payload. Packets that
+    a receiver found know their frame's capacity; `capacity` stands for those that do not.
     """
 
-    def __init__(self, file: BinaryIO, capacity: int, *, share: bool = False) -> None:
+    def __init__(self, file: BinaryIO, capacity: int = 0, *, share: bool = False) -> None:
         self._file, self._capacity, self._share = file, capacity, share
         self.first: Packet | None = None
         self.strays = 0
@@ -68,13 +69,15 @@ class Reassembly:
     def add(self, packet: Packet) -> None:
         first = self.first or packet
         number = packet.sequence if self._share else packet.sequence * packet.users + packet.user
-        offset = number * self._capacity
+        capacity = packet.capacity or self._capacity
+        offset = number * capacity
+        same_layout = self.first is None or (packet.users, capacity) == (first.users, self._capacity)
         same_size = None in (packet.total, self._total) or packet.total == self._total
         same_user = packet.user == first.user or not self._share
-        if not (same_size and same_user and packet.users == first.users and offset < _MAX_OFFSET):
+        if not (same_size and same_user and same_layout and offset < _MAX_OFFSET):
             self.strays += 1
             return
-        self.first = first
+        self.first, self._capacity = first, capacity
         self._total = self._total if packet.total is None else packet.total
         self._file.seek(offset)
         self._file.write(packet.payload)

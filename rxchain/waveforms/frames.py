@@ -1,7 +1,8 @@
 """The data frame, as one user sees it: a preamble, then data with a pilot before every 16 symbols.
 
 Preamble and pilots are points of the constellation and go through the precoder like the data. So they keep
-to the DAC's alphabet, have the array's gain, and arrive with the data's phase.
+to the DAC's alphabet, have the array's gain, and arrive with the data's phase. A coded frame, version 2,
+is the same behind a lead that names the code and helps to find it.
 """
 
 from collections.abc import Sequence
@@ -11,11 +12,13 @@ from functools import cache, cached_property
 import numpy as np
 
 from rxchain.coding.base import Code
+from rxchain.coding.registry import code_from
 from rxchain.constellations import Constellation, constellation
-from rxchain.packets.format import Packet, capacity, pack
-from rxchain.support.arrays import Bits, Complex, Integer
+from rxchain.packets.format import OVERHEAD, Packet, capacity, pack_all
+from rxchain.support.arrays import Bits, Complex, Integer, Real
 from rxchain.waveforms.pulses import Pulse, pulse_from, rectangular
 from rxchain.waveforms.sequences import SEGMENT, known_numbers, sync_word
+from rxchain.waveforms.signalling import FIELD, LEAD, OPENING, code_number, field_signs
 
 ADDRESSES = 256  # users that the pilots tell apart
 MAX_BLOCK = 4096  # timing is fitted by one line per frame, so a frame must not drift by much
@@ -26,11 +29,14 @@ _LEAST_DATA = 1024  # vectors
 
 @dataclass(frozen=True)
 class FrameFormat:
-    """All that a receiver is told. `block` symbols share one scale, and `pulse` may be a name such as "rrc".
+    """All that a receiver is told. `block` symbols share one scale, and `pulse` and `code` may be names.
 
     >>> format = FrameFormat("qpsk")
     >>> format.length, format.data_vectors, format.capacity
     (1152, 1024, 235)
+    >>> format = FrameFormat("qpsk", 1024, "rrc", "ldpc:rate=1/2")
+    >>> format.length, format.data_vectors, format.capacity
+    (1280, 1024, 107)
     """
 
     modulation: str = "qpsk"
@@ -43,6 +49,26 @@ class FrameFormat:
         object.__setattr__(self, "pulse", pulse_from(self.pulse))
         if not 1 <= self.block <= MAX_BLOCK:
             raise ValueError(f"in frames, block must be 1 to {MAX_BLOCK} vectors, got {self.block}")
+        object.__setattr__(self, "code", code_from(self.code))
+        if self.capacity < 1:
+            raise ValueError(
+                f"this code leaves a packet {self.message_bits} bits, and its header takes {8 * OVERHEAD}; "
+                "use a higher rate, a denser modulation or a longer block"
+            )
+
+    @property
+    def version(self) -> int:
+        return 1 if self.code is None else 2
+
+    @property
+    def lead(self) -> int:
+        """The symbols before the preamble."""
+        return 0 if self.code is None else LEAD
+
+    @cached_property
+    def code_number(self) -> int | None:
+        """What the lead says."""
+        return None if self.code is None else code_number(self.code, self.message_bits)
 
     @cached_property
     def constellation(self) -> Constellation:
@@ -78,39 +104,44 @@ class FrameFormat:
     @cached_property
     def data_places(self) -> Integer:
         index = np.arange(self.data_vectors)
-        return PREAMBLE.size + index + index // (PILOT_SPACING - 1) + 1
+        return self.lead + PREAMBLE.size + index + index // (PILOT_SPACING - 1) + 1
 
     @cached_property
     def pilot_places(self) -> Integer:
-        return np.arange(PREAMBLE.size, self.length, PILOT_SPACING)
+        return np.arange(self.lead + PREAMBLE.size, self.length, PILOT_SPACING)
 
     @property
     def pilots(self) -> Complex:
         """(pilots, ADDRESSES). Each user has a sequence of its own, which tells it who it is."""
-        return _known_points(self.constellation, "pilots", len(self.pilot_places))
+        return known_points(self.constellation, "pilots", len(self.pilot_places))
 
     @property
     def preamble(self) -> Complex:
-        """(64, ADDRESSES): one word for all, each segment of it on a point that differs among users.
+        """(64, ADDRESSES)."""
+        return word_symbols(self.constellation, "preamble", PREAMBLE)
 
-        Were all users' symbols equal, a precoder's error would be the same throughout.
-        """
-        points = _known_points(self.constellation, "preamble points", len(PREAMBLE))
-        return PREAMBLE.reshape(-1, 1) * points.repeat(SEGMENT, axis=0)
+    @property
+    def field_points(self) -> Complex:
+        """(64, ADDRESSES): the points whose signs name the code."""
+        return known_points(self.constellation, "signalling points", FIELD)
 
     @cached_property
     def known_places(self) -> Integer:
         """Every place that holds no data."""
-        return np.concatenate([np.arange(PREAMBLE.size), self.pilot_places])
+        return np.concatenate([np.arange(self.lead + PREAMBLE.size), self.pilot_places])
 
     @cached_property
     def known_symbols(self) -> Complex:
         """(known places, ADDRESSES): what each user is sent there."""
-        return np.concatenate([self.preamble, self.pilots])
+        parts = [self.preamble, self.pilots]
+        if self.code_number is not None:
+            signs = field_signs(self.packet_bits)[self.code_number, :, None]
+            parts[:0] = signs * self.field_points, word_symbols(self.constellation, "opening", OPENING)
+        return np.concatenate(parts)
 
     def messages(self, packets: Sequence[Packet]) -> Bits:
         """(users, message_bits): a packet for each user, scrambled."""
-        return np.array([pack(packet, self.message_bits) for packet in packets])
+        return pack_all(packets, self.message_bits)
 
     def labels(self, messages: Bits) -> Integer:
         """(data_vectors, users): the messages, encoded and mapped."""
@@ -120,8 +151,16 @@ class FrameFormat:
         return np.ascontiguousarray(alphabet.labels(messages).reshape(len(messages), -1).T)
 
 
+def word_symbols(alphabet: Constellation, name: str, word: Real) -> Complex:
+    """(symbols, ADDRESSES): one sync word for all, each segment of it on a point that differs among users.
+
+    Were all users' symbols equal, a precoder's error would be the same throughout.
+    """
+    return word.reshape(-1, 1) * known_points(alphabet, f"{name} points", len(word)).repeat(SEGMENT, axis=0)
+
+
 @cache
-def _known_points(alphabet: Constellation, name: str, count: int) -> Complex:
+def known_points(alphabet: Constellation, name: str, count: int) -> Complex:
     """Drawn from the ring of points whose energy is nearest to the mean."""
     excess = abs(abs(alphabet.points) ** 2 - 1)
     ring = alphabet.points[excess < excess.min() + 1e-9]

@@ -11,6 +11,10 @@ import numpy as np
 from rxchain.jit import kernel
 from rxchain.support.arrays import Complex, Real
 from rxchain.support.specs import from_spec, option
+from rxchain.waveforms.tiles import TILE, multiples, weighted_sum
+
+_SMALLEST, _LARGEST = np.float32(1e-30), np.float32(1e30)
+_RUN = 2048  # values shaped at once, which stay in the cache
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,64 +88,93 @@ def pulse_from(spec: Pulse | str | None) -> Pulse:
 class Shaper:
     """From (vectors, antennas) to (vectors * oversampling, antennas), in single precision.
 
-    >>> Shaper(rectangular(2), antennas=1)(np.array([[1], [-1j]]))[:, 0].tolist()
-    [(1+0j), (1+0j), -1j, -1j]
+    >>> Shaper(rectangular(2), antennas=1)(np.array([[1], [1j]]))[:, 0].tolist()
+    [(1+0j), (1+0j), 1j, 1j]
     """
 
     def __init__(self, pulse: Pulse, antennas: int) -> None:
-        taps = np.pad(pulse.taps, (0, -len(pulse.taps) % pulse.oversampling))
-        self._taps = taps.reshape(-1, pulse.oversampling).astype(np.float32)
-        self._history = np.zeros((len(self._taps) - 1, antennas), np.complex64)
+        span = -(-len(pulse.taps) // pulse.oversampling)
+        taps = np.zeros(span * pulse.oversampling, np.float32)
+        taps[: len(pulse.taps)] = pulse.taps
+        self._taps = np.ascontiguousarray(taps.reshape(span, -1)[::-1].T)  # by phase, the oldest vector first
+        self._holds = span == 1 and bool((taps == 1).all())
+        self._history = np.zeros((span - 1, antennas), np.complex64)
 
     def __call__(self, vectors: Complex) -> Complex:
-        joined = np.ascontiguousarray(np.concatenate([self._history, vectors], dtype=np.complex64))
-        self._history = joined[len(vectors) :]
-        return _shape(joined.view(np.float32), self._taps).view(np.complex64)
+        return self._shaped(vectors)
 
     def flush(self) -> Complex:
         """The tails of the last pulses."""
-        return self(np.zeros_like(self._history))
+        return self._shaped(np.zeros_like(self._history))
+
+    def _shaped(self, vectors: Complex, silence: int = 0) -> Complex:
+        if self._holds:
+            return np.asarray(vectors, np.complex64).repeat(len(self._taps), axis=0)
+        (kept, antennas), count = self._history.shape, len(vectors) + silence
+        after = np.zeros(
+            (silence + TILE // antennas + 1, antennas), np.complex64
+        )  # for the last tile to read
+        joined = np.empty((kept + len(vectors) + len(after), antennas), np.complex64)
+        np.concatenate([self._history, vectors, after], out=joined)
+        self._history = joined[count : count + kept].copy()
+        return _shape(joined.view(np.float32), count, self._taps).view(np.complex64)
 
 
 def shape_whole(pulse: Pulse, vectors: Complex) -> Complex:
     """All of a signal at once, with the tails of its last pulses."""
-    shaper = Shaper(pulse, vectors.shape[1])
-    return np.concatenate([shaper(vectors), shaper.flush()])
+    return Shaper(pulse, vectors.shape[1])._shaped(vectors, (len(pulse.taps) - 1) // pulse.oversampling)
 
 
 class MatchedFilter:
-    """One user's filter, one sample out for each sample in. It delays by `pulse.centre`."""
+    """One user's filter in single precision, one sample out for each sample in. It delays by `pulse.centre`.
+
+    Values beyond 1e30 or 1e-30, like NaN, are damage in a recording, and are read as 0.
+    """
 
     def __init__(self, pulse: Pulse) -> None:
-        self._taps = pulse.taps / pulse.oversampling
-        self._history = np.zeros(len(pulse.taps) - 1, np.complex128)
+        self._taps = (pulse.taps / pulse.oversampling).astype(np.float32)
+        self._history = np.zeros(len(pulse.taps) - 1, np.complex64)
+        self._after = np.zeros(TILE // 2, np.complex64)  # for the last tile to read
 
     def __call__(self, samples: Complex) -> Complex:
-        joined = np.concatenate([self._history, samples], dtype=np.complex128)
-        self._history = joined[len(samples) :]
-        return _filter(joined.view(np.float64), self._taps).view(np.complex128)
+        with np.errstate(all="ignore"):
+            joined = np.concatenate([self._history, samples, self._after], dtype=np.complex64)
+        self._history = joined[len(samples) : -len(self._after)]
+        return _filter(joined.view(np.float32), self._taps).view(np.complex64)[: len(samples)]
 
 
 @kernel
-def _shape(parts: Real, taps: Real) -> Real:
-    span, oversampling = taps.shape
-    shaped = np.zeros(((len(parts) - span + 1) * oversampling, parts.shape[1]), np.float32)
-    for n in range(len(shaped)):
-        row = shaped[n]
-        for age in range(span):
-            tap, vector = taps[age, n % oversampling], parts[n // oversampling + span - 1 - age]
-            for i in range(row.size):
-                row[i] += tap * vector[i]
+def _shape(parts: Real, count: int, taps: Real) -> Real:
+    (oversampling, span), width = taps.shape, parts.shape[1]
+    shaped = np.empty((count * oversampling, width), np.float32)
+    offsets = multiples(width, span)
+    if width % TILE == 0:  # no tile straddles two vectors, so each can go straight to its place
+        for n in range(len(shaped)):
+            vector, phase = divmod(n, oversampling)
+            for i in range(0, width, TILE):
+                weighted_sum(shaped, n * width + i, parts, vector * width + i, offsets, taps[phase])
+        return shaped
+    rows = _RUN // width + 1
+    run = np.empty((rows + TILE // width + 1, width), np.float32)
+    for first in range(0, count, rows):
+        size = min(rows, count - first)
+        for phase in range(oversampling):
+            for i in range(0, size * width, TILE):
+                weighted_sum(run, i, parts, first * width + i, offsets, taps[phase])
+            for row in range(size):
+                sample = np.uint64((first + row) * oversampling + phase)
+                for i in range(width):
+                    shaped[sample, i] = run[row, i]
     return shaped
 
 
 @kernel
 def _filter(parts: Real, taps: Real) -> Real:
-    filtered = np.zeros(parts.size - 2 * (taps.size - 1))
-    for start in range(0, filtered.size, 1024):  # tiles that stay in the cache
-        tile = filtered[start : start + 1024]
-        for k in range(taps.size):
-            tap, source = taps[k], parts[start + 2 * k :]
-            for i in range(tile.size):
-                tile[i] += tap * source[i]
+    for i in range(parts.size):
+        size = abs(parts[i])
+        parts[i] = parts[i] if (size > _SMALLEST) & (size < _LARGEST) else np.float32(0)
+    filtered = np.empty(parts.size - 2 * (taps.size - 1), np.float32)
+    offsets = multiples(np.intp(2), taps.size)
+    for i in range(0, filtered.size - TILE, TILE):
+        weighted_sum(filtered, i, parts, i, offsets, taps)
     return filtered

@@ -1,6 +1,7 @@
 """The known sequences in frames. They come from SHAKE-128, so no library's release can change them."""
 
 import hashlib
+import math
 
 import numpy as np
 
@@ -9,9 +10,13 @@ from rxchain.support.arrays import Integer, Real
 SEGMENT = 16  # symbols of a sync word that are summed in phase: 2% of carrier offset costs them 1.5 dB
 
 
+def known_bytes(name: str, count: int) -> bytes:
+    return hashlib.shake_128(f"txchain {name}".encode()).digest(count)
+
+
 def known_numbers(name: str, *shape: int) -> Integer:
     """Evenly spread 32-bit numbers. A longer first axis only adds to them."""
-    digest = hashlib.shake_128(f"txchain {name}".encode()).digest(4 * int(np.prod(shape)))
+    digest = known_bytes(name, 4 * math.prod(shape))
     return np.frombuffer(digest, ">u4").astype(np.int64).reshape(shape)
 
 

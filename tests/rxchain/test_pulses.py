@@ -3,8 +3,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.signal import upfirdn
 
-from rxchain.sync.interpolation import interpolate
-from rxchain.waveforms.pulses import MatchedFilter, Shaper, rectangular, root_raised_cosine
+from rxchain.waveforms.pulses import MatchedFilter, Shaper, rectangular, root_raised_cosine, shape_whole
 from tests import streams
 from tests.draws import rayleigh
 
@@ -25,13 +24,15 @@ def test_root_raised_cosine_is_the_transform_of_its_spectrum(rolloff):
 
 
 @pytest.mark.parametrize("pulse", PULSES)
-def test_shaping_equals_scipys_however_it_is_cut(pulse):
-    vectors = rayleigh(np.random.default_rng(0), 300, 5)
-    shaper = Shaper(pulse, 5)
+@pytest.mark.parametrize("antennas", [1, 5, 64, 100])
+def test_shaping_equals_scipys_however_it_is_cut(pulse, antennas):
+    vectors = rayleigh(np.random.default_rng(0), antennas, 300).T
+    shaper = Shaper(pulse, antennas)
     pieces = np.concatenate([*map(shaper, streams.cut(vectors, 1)), shaper.flush()])
     expected = upfirdn(pulse.taps, vectors, pulse.oversampling, axis=0)
     assert_allclose(pieces[: len(expected)], expected, atol=1e-5)
-    assert_array_equal(pieces[: 300 * pulse.oversampling], Shaper(pulse, 5)(vectors))
+    assert_array_equal(pieces[: 300 * pulse.oversampling], Shaper(pulse, antennas)(vectors))
+    assert_array_equal(pieces, shape_whole(pulse, vectors))
 
 
 @pytest.mark.parametrize("pulse", PULSES)
@@ -43,15 +44,13 @@ def test_the_matched_filter_returns_the_symbols(pulse):
     assert np.mean(abs(error) ** 2) < 10**-4.5
 
 
-@pytest.mark.parametrize(("derivative", "tolerance"), [(0, 3e-3), (1, 1e-2), (2, 5e-2)])
-def test_interpolation_of_a_tone(derivative, tolerance):
-    rate, positions = 2j * np.pi * 0.31, np.linspace(8, 50, 200)
-    values = interpolate(np.exp(rate * np.arange(64)), positions, derivative)
-    assert_allclose(values, rate**derivative * np.exp(rate * positions), atol=tolerance)
-
-
-def test_interpolation_never_reads_outside():
-    assert not interpolate(np.ones(32), np.array([-1e9, 6.9, 24.0, np.nan, np.inf])).any()
+@pytest.mark.parametrize("pulse", PULSES)
+def test_the_matched_filter_is_a_convolution_that_reads_damage_as_zero(pulse):
+    samples = rayleigh(np.random.default_rng(0), 500)
+    damaged, samples[[3, 70, 71, 499]] = samples.copy(), 0
+    damaged[[3, 70, 71, 499]] = np.nan, np.inf, 1e300j, -1e35
+    filtered = np.concatenate(list(map(MatchedFilter(pulse), streams.cut(damaged, 2))))
+    assert_allclose(filtered, np.convolve(samples, pulse.taps / pulse.oversampling)[:500], atol=1e-5)
 
 
 def test_a_root_raised_cosine_needs_two_samples():

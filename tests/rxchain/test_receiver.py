@@ -1,3 +1,5 @@
+import tracemalloc
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -9,7 +11,7 @@ from rxchain.constellations import NAMES
 from rxchain.receiver import Receiver
 from rxchain.waveforms.frames import FrameFormat
 from rxchain.waveforms.pulses import rectangular, root_raised_cosine
-from rxchain.waveforms.sounding import SoundingFormat, SoundingReceiver
+from rxchain.waveforms.sounding import SoundingFormat, SoundingReceiver, repeats_for
 from tests import streams
 from tests.draws import rayleigh
 from txchain.files.recordings import open_recording
@@ -21,8 +23,7 @@ SAMPLES = streams.sampled(SYMBOLS, 2, delay=31.3, carrier=0.01, ppm=20, snr_db=1
 
 
 def receive(pieces, format=QPSK, kind=Receiver):
-    receiver = kind(format)
-    return [frame for piece in pieces for frame in receiver.feed(piece)] + receiver.flush()
+    return streams.receive(pieces, format, kind)
 
 
 @pytest.mark.parametrize("modulation", NAMES)
@@ -74,6 +75,56 @@ def test_points_pushed_outward_do_not_move_the_phase(modulation):
 def test_phase_noise_is_followed():
     walk = np.radians(1.0) * np.random.default_rng(1).normal(size=len(SAMPLES)).cumsum()
     assert [frame.packet for frame in receive([SAMPLES * np.exp(1j * walk)])] == PACKETS
+
+
+@pytest.mark.parametrize("modulation", ["bpsk", "qpsk", "32psk", "16qam", "256qam"])
+@pytest.mark.parametrize("carrier", [0, 0.015])
+def test_a_dc_offset_leaves_the_symbols_as_they_were(modulation, carrier):
+    format = FrameFormat(modulation, 128, PULSE)
+    packets, symbols = streams.frames(format, 2)
+    paused = np.pad(symbols.reshape(2, -1), [(0, 0), (0, 700)]).ravel()
+    samples = streams.sampled(paused, 2, 12.4, carrier, 20, snr_db=38)
+    for dc_db in (-25, 6, 40):
+        frames = receive([samples + 10 ** (dc_db / 20) * np.exp(1j)], format)
+        assert [frame.packet for frame in frames] == packets
+        assert [frame.snr_db for frame in frames] == pytest.approx([38, 38], abs=1)
+
+
+@pytest.mark.parametrize("modulation", ["bpsk", "qpsk", "8psk", "64qam"])
+def test_swapped_i_and_q_are_decoded_and_reported(modulation):
+    format = FrameFormat(modulation, 128, PULSE)
+    packets, symbols = streams.frames(format, 2)
+    samples = streams.sampled(symbols, 2, 12.4, 0.015, 20, snr_db=30) + 1
+    receiver = Receiver(format)
+    for stream, swapped in (samples.imag + 1j * samples.real, modulation != "bpsk"), (samples, False):
+        frames = receiver.feed(stream)
+        assert ([frame.packet for frame in frames], receiver.swapped) == (packets, swapped)
+        assert frames[0].carrier_offset == pytest.approx(0.015, abs=1e-4) or modulation == "bpsk"
+
+
+def test_one_stream_may_hold_several_users():
+    format, users = FrameFormat("qpsk", 128, PULSE), [255, 0, 100, 100, 3]
+    known = np.zeros((len(users), format.length), complex)
+    known[:, format.data_places] = SYMBOLS[format.data_places]
+    known[:, format.known_places] = format.known_symbols[:, users].T
+    assert [frame.user for frame in receive([streams.sampled(known.ravel(), 2, snr_db=0)])] == users
+
+
+@pytest.mark.parametrize("block", [1, 100, 1000, 1600, 4096])
+def test_any_block_size(block):
+    format = FrameFormat("8psk", block, PULSE)
+    packets, symbols = streams.frames(format, 2)
+    frames = receive([streams.sampled(symbols, 2, 17.8, 0.02, 25, snr_db=22)], format)
+    assert [frame.packet for frame in frames] == packets
+
+
+def test_memory_stays_flat():
+    receiver = Receiver(QPSK)
+    tracemalloc.start()
+    held = [(len(receiver.feed(SAMPLES)), tracemalloc.get_traced_memory()[0]) for _ in range(40)]
+    tracemalloc.stop()
+    assert sum(frames for frames, _ in held) == 120
+    assert held[-1][1] < held[5][1] + SAMPLES.nbytes / 4
 
 
 def test_dropped_samples_cost_only_their_own_frame():
@@ -135,14 +186,31 @@ def test_sounding_reaches_the_least_squares_bound(antennas, snr_db):
         row = rayleigh(np.random.default_rng(seed), antennas)
         samples = streams.sampled(vectors @ row, 2, 40.3 + seed / 7, 0.02 - 0.008 * seed, 20, snr_db, seed)
         (sounding,) = receive(streams.cut(samples, seed), format, SoundingReceiver)
-        turn = np.vdot(sounding.channel, row)
-        errors.append(np.sum(abs(sounding.channel * turn / abs(turn) - row) ** 2))
+        errors.append(streams.misfit(sounding.channel, row))
         assert sounding.noise_var == pytest.approx(10 ** (-snr_db / 10), rel=0.2)
     bound = antennas**2 * 10 ** (-snr_db / 10) / (16 * format.rows)
     assert np.mean(errors) < bound * (1.15 + 1 / antennas)
 
 
+@pytest.mark.parametrize(("antennas", "snr_db"), [(64, -8), (64, -4.6), (16, -8), (128, -8)])
+def test_more_repeats_sound_a_weak_channel_for_under_1_db(antennas, snr_db):
+    format = SoundingFormat(antennas, PULSE, repeats_for(snr_db, antennas))
+    vectors, noise_var = np.concatenate(list(format.vectors())) / np.sqrt(antennas), 10 ** (-snr_db / 10)
+    gains = []
+    for seed in range(4):
+        row = rayleigh(np.random.default_rng(seed), antennas)
+        samples = streams.sampled(vectors @ row, 2, 40.3, 0.01, 20, snr_db, seed) + 2
+        (sounding,) = receive([samples.conj() if seed % 2 else samples], format, SoundingReceiver)
+        gains.append(
+            abs(np.vdot(sounding.channel, row) / np.linalg.norm(sounding.channel) / np.linalg.norm(row)) ** 2
+        )
+        assert sounding.noise_var == pytest.approx(noise_var, rel=0.1)
+    assert 10 * np.log10(np.mean(gains)) > -0.7
+
+
 def test_bad_arguments():
+    with pytest.raises(ValueError, match="repeats must be 16 to 256"):
+        SoundingFormat(8, repeats=1000)
     with pytest.raises(ValueError, match="one user's"):
         Receiver(QPSK).feed(np.zeros((10, 2)))
     with pytest.raises(ValueError, match="blind or l1"):

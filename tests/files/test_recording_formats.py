@@ -237,6 +237,7 @@ def test_damage_far_into_a_file_warns_when_it_is_read(tmp_path):
         ("x.wav", CF32, {}, "give --datatype"),
         ("x.wav", riff(chunk(b"fmt ", b"\2" + FORMAT[1:]), chunk(b"data", INT16)), {}, "ADPCM"),
         ("x.sigmf", tar(ONE | REVERSED), {}, "x, y. Pick one with --variable"),
+        ("x.tar", tar(ONE | {"x/x.sigmf-meta": b"{ \0"}), {}, "x.tar is not a text file"),
         ("x.tar", tar({"notes": b"none"}), {}, "without a whole SigMF recording"),
         ("x.gz", gzip.compress(gzip.compress(CF32)), {}, "compressed twice"),
         ("x.sigmf-collection", b"[]", {}, "not a SigMF collection"),

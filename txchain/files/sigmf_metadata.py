@@ -126,7 +126,10 @@ def stream_names(path: Path, name: object) -> list[str]:
 
 
 def _sections(path: Path, name: object) -> dict[str, Any]:
-    text = read_text(path)
+    try:
+        text = read_text(path)
+    except ValueError as error:  # an archive's member is read from a temporary copy
+        raise ValueError(str(error).replace(str(path), str(name))) from None
     try:
         sections = json.loads(
             text, object_hook=lambda table: {k.strip().lower(): v for k, v in table.items()}

@@ -37,7 +37,7 @@ def test_it_equals_highs_on_every_kind_of_problem():
 
 @pytest.mark.parametrize(
     ("antennas", "users", "modulation", "phases", "iterations"),
-    [(8, 2, "16qam", 4, 8), (64, 8, "qpsk", 4, 22), (64, 8, "16qam", 8, 26), (64, 16, "8psk", 4, 50)],
+    [(8, 2, "16qam", 4, 2), (64, 8, "qpsk", 4, 6), (64, 8, "16qam", 8, 9), (64, 16, "8psk", 4, 10)],
 )
 def test_rayleigh_channels_take_few_iterations_and_no_fall_back(
     antennas, users, modulation, phases, iterations

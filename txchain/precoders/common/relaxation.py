@@ -18,6 +18,7 @@ from txchain.solvers.polygons.solver import PolygonSolver, SolverName
 
 _TIE = 1e-9  # relative differences below this are rounding errors
 _PER_USER_ENTRIES = 2**20  # programs with an alpha for each user are built about this much at a time
+_COMPLEX, _INTEGER, _BOOLEAN = np.dtype(np.complex128), np.dtype(np.int64), np.dtype(np.bool_)
 
 
 def solver_option() -> Literal["native", "highs"]:
@@ -35,6 +36,7 @@ class Vertex:
     dual: Complex  # (vectors, users): the antennas' reduced costs are H^H dual
     iterations: Integer  # (vectors,)
     fallback: Boolean  # (vectors,)
+    corners: Complex | None = None  # `relaxed` rounded, if that came with it
 
     @property
     def info(self) -> dict[str, np.ndarray]:
@@ -43,7 +45,7 @@ class Vertex:
 
     def amend(self, which: Integer, found: Optima) -> None:
         """Replace some vectors' signals by those of a further program, and add up the work."""
-        self.relaxed[which] = found.x
+        self.relaxed[which], self.corners = found.x, None
         self.iterations[which] += found.iterations
         self.fallback[which] |= found.fallback
 
@@ -53,7 +55,7 @@ class Relaxation:
 
     def __init__(self, H: Complex, alphabet: Constellation, phases: int, solver: SolverName) -> None:
         self.H, self.alphabet, self.phases, self._solver = H, alphabet, phases, solver
-        self.regions = Regions(H, alphabet)
+        self.regions, self._antennas = Regions(H, alphabet), H.shape[1]
         self._single = PolygonSolver(H, phases, solver)
 
     @cached_property
@@ -74,14 +76,22 @@ class Relaxation:
         if solver.tables is None:
             x, side, dual, iterations, fallback = solver.solve(self.regions.tight(symbols))
             return Vertex(x, side[:, -1], side[:, -1:], dual, iterations, fallback), math.inf
-        x, margin, dual, iterations, fallback, gain = _solve_tight(
-            symbols, self.regions.geometry, solver.tables, solver.segments, self.H.shape[1]
-        )
+        # NumPy makes an array several times as fast as a kernel hands one back.
+        count, empty = len(symbols), np.empty
+        x, corners = empty((count, self._antennas), _COMPLEX), empty((count, self._antennas), _COMPLEX)
+        margin, dual = empty(count), empty(symbols.shape, _COMPLEX)
+        iterations, fallback = empty(count, _INTEGER), empty(count, _BOOLEAN)
+        gain = _solve_tight(
+            symbols, self.regions.geometry, solver.tables, solver.segments,
+            x, margin, dual, iterations, fallback, corners,
+        )  # fmt: skip
+        vertex = Vertex(x, margin, margin[:, None], dual, iterations, fallback, corners)
         if gain == math.inf:
             which = np.flatnonzero(fallback)
             found = solver.by_highs(self.regions.tight(symbols[which]))
             x[which], margin[which], dual[which] = found.x, found.side[:, -1], found.dual
-        return Vertex(x, margin, margin[:, None], dual, iterations, fallback), gain
+            vertex.corners = None
+        return vertex, gain
 
     def safest(self, symbols: Complex) -> Vertex:
         """Jedda's (31) for PSK and (57) for QAM, with (37): the margin is at most alpha."""
@@ -134,7 +144,10 @@ class Relaxation:
 
     def rounded(self, vertex: Vertex) -> Complex:
         """The nearest points of the alphabet: `quantize`, without the overhead that a lone vector feels."""
-        return _corners(vertex.relaxed, self._single.segments)
+        if vertex.corners is None:
+            vertex.corners = np.empty(vertex.relaxed.shape, _COMPLEX)
+            _corners(vertex.relaxed, self._single.segments, vertex.corners)
+        return vertex.corners
 
     @staticmethod
     def straying_gain(tight: Vertex) -> Real:
@@ -155,32 +168,46 @@ class Relaxation:
 
 @kernel
 def _solve_tight(
-    symbols: Complex, geometry: Geometry, tables: Real, segments: Complex, antennas: int
-) -> tuple[Complex, Real, Complex, Integer, Boolean, float]:
-    """Build and solve the tight programs. Last is the largest straying gain, or infinity if any failed."""
-    p = tight_programs(symbols, geometry)
-    x, side, dual, iterations, fallback, failures = dual_simplex.solve(
-        tables, segments, antennas, p.edges, p.columns, p.lower, p.upper, p.cost, p.lean
-    )
-    margin, largest = np.empty(len(x)), 0.0
+    symbols: Complex,
+    geometry: Geometry,
+    tables: Real,
+    segments: Complex,
+    x: Complex,
+    margin: Real,
+    dual: Complex,
+    iterations: Integer,
+    fallback: Boolean,
+    corners: Complex,
+) -> float:
+    """Build and solve the tight programs. Returns the largest straying gain, or infinity if any failed."""
+    programs = tight_programs(symbols, geometry)
+    side = np.empty_like(programs.lower)
+    failures = dual_simplex.solve(tables, segments, programs, Optima(x, side, dual, iterations, fallback))
+    _corners(x, segments, corners)
+    largest = 0.0
     for v in range(len(x)):
         margin[v], gain = side[v, -1], 0.0
         for k in range(dual.shape[1]):
             gain += abs(dual[v, k].real) + abs(dual[v, k].imag)
         largest = max(largest, gain)
-    return x, margin, dual, iterations, fallback, math.inf if failures else largest
+    return math.inf if failures else largest
 
 
 @kernel
-def _corners(x: Complex, segments: Complex) -> Complex:
+def _corners(x: Complex, segments: Complex, corners: Complex) -> None:
     """The corner that lies furthest along x is the sum of the segments, each turned toward x."""
-    corners = np.zeros(x.shape, np.complex128)
+    if len(segments) == 2:  # the signs, in a loop that vectorises
+        level = segments[0].real
+        for v in range(x.shape[0]):
+            for n in range(x.shape[1]):
+                z = x[v, n]
+                corners[v, n] = complex(-level if z.real < 0 else level, -level if z.imag < 0 else level)
+        return
     for v in range(x.shape[0]):
-        for g in segments:
+        for i, g in enumerate(segments):
             for n in range(x.shape[1]):
                 sign = -1.0 if x[v, n].real * g.real + x[v, n].imag * g.imag < 0 else 1.0
-                corners[v, n] += complex(sign * g.real, sign * g.imag)
-    return corners
+                corners[v, n] = complex(sign * g.real, sign * g.imag) + (corners[v, n] if i else 0j)
 
 
 def _unstacked(dual: Complex) -> Complex:

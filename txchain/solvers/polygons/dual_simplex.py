@@ -12,18 +12,18 @@ from typing import Any
 import numpy as np
 
 from rxchain.jit import kernel
-from rxchain.support.arrays import Boolean, Complex, Integer, Real
+from rxchain.support.arrays import Complex, Real
 from txchain.solvers.polygons.certificate import proven, worthless
-from txchain.solvers.polygons.first_basis import crash, descend
+from txchain.solvers.polygons.first_basis import crash, nominate_sides
+from txchain.solvers.polygons.guess import guess, new_guess
+from txchain.solvers.polygons.program import Optima, Programs
 from txchain.solvers.polygons.tableau import (
     ARTIFICIAL,
     Tableau,
     add_column,
-    add_complex_column,
     add_scaled,
     apply_inverse,
     clear,
-    dot,
     exchange,
     new_tableau,
     norm,
@@ -33,9 +33,11 @@ from txchain.solvers.polygons.tableau import (
     tile,
     update_residual,
 )
+from txchain.solvers.simd.arena import aligned, suffices
 from txchain.solvers.simd.numba_passes import by_reference, inlined, inner
 from txchain.solvers.simd.ops import LANES64 as LANES
-from txchain.solvers.simd.ops import fma, largest, load, minimum, smallest, splat, store, where
+from txchain.solvers.simd.ops import fma, load, minimum, padded, smallest, splat, store, where
+from txchain.solvers.simd.tags import tag_of, tagged
 
 # Distances in the whitened equations, where the whole signal has a norm of about 1.
 _FEASIBLE = 1e-11
@@ -43,78 +45,97 @@ _SMALLEST_PIVOT = 1e-11
 # Each attempt starts from the last one's dual, and has its tolerances for `proven` and for `worthless`.
 _ATTEMPTS = ((3e-11, 1e-11), (3e-11, 1e-11), (1e-9, 1e-9))
 
+_NEVER = 1e300  # the ratio of a variable that cannot enter
 _TIE_BREAK = 1e-10  # costs are shaken by this share, so that degenerate programs cannot cycle
 
 
 @kernel
-def solve(
-    tables: Real,
-    segments: Complex,
-    antennas: int,
-    edges: Complex,
-    columns: Complex,
-    lower: Real,
-    upper: Real,
-    cost: Real,
-    lean: Complex,
-) -> tuple[Complex, Real, Complex, Integer, Boolean, int]:
-    """The fields of `Optima`, and how many programs are left unproven. `tables` is from `whitened`."""
-    count, dense, users = columns.shape
-    x = np.empty((count, antennas), np.complex128)
-    side = np.empty((count, 2 * users + dense))
-    dual = np.empty((count, users), np.complex128)
-    iterations = np.empty(count, np.int64)
-    unproven = np.empty(count, np.bool_)
-    tableau = new_tableau(tables, segments, users, antennas, dense)
-    t = by_reference(tableau)
-    _bound_segments(t)
+def solve(tables: Real, segments: Complex, programs: Programs, found: Optima) -> int:
+    """Fill `found`, and return how many programs are left unproven."""
+    _, dense, users = programs.columns.shape
+    antennas, equations = padded(found.x.shape[1], 2 * LANES), 2 * padded(users, LANES)
+    variables = len(segments) * antennas + equations + dense + 2 * LANES
+    memory = aligned(17 * variables + 3 * antennas + 2 * (equations + dense + 2 * LANES) * equations)
+    return _solve_in(memory, tables, segments, by_reference(programs), by_reference(found))
+
+
+@inner
+def _solve_in(memory: Real, tables: Real, segments: Complex, programs: Programs, found: Optima) -> int:
+    count, dense, users = programs.columns.shape
+    t = by_reference(new_tableau(memory, tables, segments, users, found.x.shape[1], dense))
+    g = by_reference(new_guess(memory, tables, t))
+    assert suffices(memory)
+    _describe_columns(t)
     failures = 0
     for v in range(count):
-        _load_sides(t, edges[v], columns[v], lower[v], upper[v], cost)
-        lean_norm = _load_lean(t, lean[v])
-        descend(t, lean_norm)
-        iterations[v], unproven[v] = 0, True
+        _load_sides(
+            t, programs.edges[v], programs.columns[v], programs.lower[v], programs.upper[v], programs.cost
+        )
+        lean_norm = _load_lean(t, programs.lean[v])
+        guess(t, g, lean_norm)
+        found.iterations[v], found.fallback[v] = 0, True
         for tolerance, negligible in _ATTEMPTS:
             crash(t)
             _choose_bounds(t, lean_norm)
-            iterations[v] += _iterate(t)
+            found.iterations[v] += _iterate(t)
             if proven(t, tolerance) or worthless(t, negligible):
-                unproven[v] = False
+                found.fallback[v] = False
                 break
-        failures += unproven[v]
-        _unload(t, x[v], side[v], dual[v])
-    tableau.dual[0] = 0.0  # Numba frees the memory after its last use
-    return x, side, dual, iterations, unproven, failures
+            nominate_sides(t)
+        failures += found.fallback[v]
+        _unload(t, found.x[v], found.side[v], found.dual[v])
+    return failures
 
 
 @inner
-def _bound_segments(t: Tableau) -> None:
+def _describe_columns(t: Tableau) -> None:
+    """What is the same in all programs."""
+    for j in range(LANES):
+        t.position[j] = j
+    first = load(t.position, 0)
+    for j in range(LANES, len(t.position), LANES):
+        store(t.position, j, first + j)
     for segment in range(len(t.segments)):
-        for n in range(t.antennas):
-            t.lower[segment * t.antenna_span + n], t.upper[segment * t.antenna_span + n] = -1.0, 1.0
+        for n in range(0, t.antenna_span, LANES):
+            j, antenna = segment * t.antenna_span + n, load(t.position, n)
+            store(t.lower, j, where(antenna < t.antennas, -1.0, 0.0))
+            store(t.upper, j, where(antenna < t.antennas, 1.0, 0.0))
+            store(t.source, j, antenna)
+            store(t.turn_real, j, splat(t.segments[segment].real))
+            store(t.turn_imag, j, splat(t.segments[segment].imag))
+    size = len(t.dual)
+    for k in range(t.users):
+        n = t.antenna_span + k
+        t.source[t.first_slack + k] = t.source[t.first_slack + t.user_span + k] = n
+        t.side_norms[k] = t.side_norms[t.user_span + k] = norm(t.by_column[n * size : (n + 1) * size])
 
 
-@inner
+@inlined
 def _side_index(t: Tableau, i: int) -> int:
     """Where the program's side variable i lies among the tableau's."""
-    return i % 2 * t.user_span + i // 2 if i < 2 * t.users else i + 2 * (t.user_span - t.users)
+    return t.first_slack + (
+        (i & 1) * t.user_span + (i >> 1) if i < 2 * t.users else i + 2 * (t.user_span - t.users)
+    )
 
 
 @inner
 def _load_sides(t: Tableau, edges: Complex, columns: Complex, lower: Real, upper: Real, cost: Real) -> None:
-    equations = len(t.dual)
-    clear(t.side_columns)
-    for given in range(len(cost)):
-        i = _side_index(t, given)
-        j, at = t.first_slack + i, i * equations
-        t.lower[j], t.upper[j], t.cost[j] = lower[given], upper[given], cost[given]
-        slack = given < 2 * t.users
-        for k in range(given // 2 if slack else 0, given // 2 + 1 if slack else t.users):
-            factor = -(edges[k, given % 2] if slack else columns[given - 2 * t.users, k])
-            add_complex_column(t, t.side_columns, at, t.antenna_span + k, factor)
-            if slack:
-                t.edges[i], t.edges[equations + i] = factor.real, factor.imag
-        t.side_norms[i] = dot(t.side_columns[at : at + equations], t.side_columns, at)
+    for i in range(len(cost)):
+        j = np.uintp(_side_index(t, i))
+        t.lower[j], t.upper[j], t.cost[j] = lower[i], upper[i], cost[i]
+        if i < 2 * t.users:
+            t.turn_real[j], t.turn_imag[j] = -edges[i >> 1, i & 1].real, -edges[i >> 1, i & 1].imag
+    size = len(t.dual)
+    for m in range(t.dense):
+        for i in range(0, t.user_span, LANES):
+            real = imag = splat(0.0)
+            for k in range(t.users):
+                at, c = (t.antenna_span + k) * size + i, columns[m, k]
+                a, b = load(t.by_column, at), load(t.by_column, at + t.user_span)
+                real, imag = real - fma(a, c.real, b * -c.imag), imag - fma(a, c.imag, b * c.real)
+            store(t.dense_columns, m * size + i, real)
+            store(t.dense_columns, m * size + t.user_span + i, imag)
+        t.side_norms[2 * t.user_span + m] = norm(t.dense_columns[m * size : (m + 1) * size])
 
 
 @inner
@@ -183,34 +204,21 @@ def _iterate(t: Tableau) -> int:
 
 
 @inlined
-def _lesser(t: Tableau, least: Any, at: Any, values: Any, start: int) -> Any:
-    """The least value in each lane so far, and its index."""
-    return minimum(values, least), where(values < least, load(t.position, start), at)
-
-
-@inlined
-def _least(least: Any, at: Any) -> tuple[float, int]:
-    """The least value over the lanes, and its index."""
-    value = smallest(least)
-    return value, int(largest(where(least == value, at, 0.0)))
-
-
-@inlined
 def _leaving(t: Tableau) -> int:
     """The place whose variable is furthest outside its bounds, by steepest edge, or -1 if none is."""
-    least = at = splat(0.0)
+    least = splat(0.0)
     for r in range(0, len(t.basis), LANES):
         value = load(t.basic_value, r)
         inside = minimum(load(t.basic_upper, r) - value, value - load(t.basic_lower, r))
-        least, at = _lesser(t, least, at, inside * abs(inside) / load(t.weight, r), r)
-    score, place = _least(least, at)
-    return place if score < -(_FEASIBLE**2) else -1
+        least = minimum(tagged(inside * abs(inside) / load(t.weight, r), r), least)
+    score = smallest(least)
+    return tag_of(score) if score < -(_FEASIBLE**2) else -1
 
 
 @inlined
 def _ratio(t: Tableau, j: int, row: Any, tolerance: float) -> Any:
     """Record a register of the pivot row, and its ratios."""
-    ratio = where(row * load(t.bound, j) > tolerance, load(t.reduced, j) / row, np.inf)
+    ratio = tagged(where(row * load(t.bound, j) > tolerance, load(t.reduced, j) / row, _NEVER), j)
     store(t.row, j, row)
     store(t.ratio, j, ratio)
     return ratio
@@ -218,17 +226,17 @@ def _ratio(t: Tableau, j: int, row: Any, tolerance: float) -> Any:
 
 @inlined
 def _ratios(t: Tableau, tolerance: float) -> Any:
-    """`price` for the direction, with the divisions hidden behind the products. Returns as `_lesser`."""
-    least, at = splat(np.inf), splat(0.0)
+    """`price` for the direction, with the divisions hidden behind the products. Returns each lane's least."""
+    least = splat(_NEVER)
     price_sides(t, t.direction)
     for n in range(0, t.antenna_span, LANES):
         real, imag = tile(t, t.direction, n)
         for segment in range(len(t.segments)):
             g, j = t.segments[segment], segment * t.antenna_span + n
-            least, at = _lesser(t, least, at, _ratio(t, j, fma(real, g.real, imag * g.imag), tolerance), j)
+            least = minimum(_ratio(t, j, fma(real, g.real, imag * g.imag), tolerance), least)
     for j in range(t.first_slack, len(t.row), LANES):
-        least, at = _lesser(t, least, at, _ratio(t, j, load(t.row, j), tolerance), j)
-    return least, at
+        least = minimum(_ratio(t, j, load(t.row, j), tolerance), least)
+    return least
 
 
 @inlined
@@ -237,30 +245,31 @@ def _long_step(t: Tableau, excess: float, length: float) -> tuple[int, float]:
 
     `length` is the direction's norm, and `residual` gathers the flips. The index is -1 if nothing can enter.
     """
-    least, at = _ratios(t, _SMALLEST_PIVOT * length)
+    least = _ratios(t, _SMALLEST_PIVOT * length)
     clear(t.residual)
     while True:
-        step, j = _least(least, at)
-        if not step < np.inf:
+        ratio = smallest(least)
+        if not ratio < _NEVER / 2:
             return -1, 0.0
+        j = tag_of(ratio)
         width = t.upper[j] - t.lower[j]
         excess -= width * abs(t.row[j])
         if excess <= _FEASIBLE * length:
-            return j, max(step, 0.0)
-        t.ratio[j], t.bound[j] = np.inf, -t.bound[j]
+            return j, max(t.reduced[j] / t.row[j], 0.0)
+        t.ratio[j], t.bound[j] = _NEVER, -t.bound[j]
         t.value[j] = t.upper[j] if t.bound[j] > 0 else t.lower[j]
         add_column(t, t.residual, j, t.bound[j] * width)
-        least = splat(np.inf)
+        least = splat(_NEVER)
         for i in range(0, len(t.row), LANES):
-            least, at = _lesser(t, least, at, load(t.ratio, i), i)
+            least = minimum(load(t.ratio, i), least)
 
 
 @inner
 def _unload(t: Tableau, x: Complex, side: Real, dual: Complex) -> None:
     for n in range(t.antennas):
-        x[n] = complex(t.signal[n], t.signal[t.antenna_span + n])
+        x[n] = complex(t.signal[n], t.signal[t.antenna_span + t.user_span + n])
     for i in range(len(side)):
-        side[i] = t.value[t.first_slack + _side_index(t, i)]
+        side[i] = t.value[_side_index(t, i)]
     for k in range(0, t.user_span, LANES):  # T^H undoes the whitening
         real, imag = tile(t, t.dual, t.antenna_span + k)
         store(t.column, k, real)

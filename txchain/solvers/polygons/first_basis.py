@@ -1,103 +1,137 @@
-"""A start for the dual simplex, from a few proximal gradient steps on the dual.
+"""The first basis, from the variables that were nominated for it.
 
-The dual minimises a sum of absolute values. After whitening, the antennas' share of it curves like the norm
-of the dual vector, which gives the step length. The side variables have wide bounds, so they act as limits
-and are handled by coordinate descent. Those that end between their bounds go into the basis. The other places
-hold artificial variables, which are fixed at zero and may therefore have any cost: so the simplex can start
-from a dual vector that is not a vertex.
+Places that none of them takes hold artificial variables, which are fixed at zero and may therefore have any
+cost: so the simplex can start from a dual vector that is not a vertex.
 """
 
-import math
+from typing import Any
 
-from txchain.solvers.polygons.tableau import (
-    ARTIFICIAL,
-    Tableau,
-    add_column,
-    add_scaled,
-    apply_inverse,
-    clear,
-    dot,
-    exchange,
-    norm,
-    price,
-    take_direction,
-    update_residual,
-)
-from txchain.solvers.simd.numba_passes import inner
+import numpy as np
+
+from txchain.solvers.polygons.tableau import ARTIFICIAL, Tableau, add_column, clear, dot, nominate
+from txchain.solvers.simd.numba_passes import inlined, inner
 from txchain.solvers.simd.ops import LANES64 as LANES
-from txchain.solvers.simd.ops import load, maximum, minimum, store
+from txchain.solvers.simd.ops import (
+    element,
+    fma,
+    largest,
+    load,
+    maximum,
+    minimum,
+    smallest,
+    splat,
+    store,
+    total,
+    where,
+)
+from txchain.solvers.simd.tags import tag_of, tagged
 
-# Tuned for time on Rayleigh channels. Any values give the same optimum.
-_STEPS = 3
-_STEP = 1.6  # as a share of the dual's norm
-_SOFTNESS = 0.3  # reduced costs below this share of their usual size count as zero in part
-_SHRINK = 0.73  # of both, after each step
-
-
-@inner
-def descend(t: Tableau, lean_norm: float) -> None:
-    """Bring `dual` near its optimum. `lean_norm` is the norm of the antennas' own costs."""
-    size = 0.0  # a guess at the dual's norm, and then that norm
-    for i in range(2 * t.user_span + t.dense):
-        j = t.first_slack + i
-        t.value[j] = min(max(0.0, t.lower[j]), t.upper[j])
-        if t.cost[j] > 0 and t.upper[j] > t.lower[j] and t.side_norms[i] > 0:
-            size = max(size, t.cost[j] / math.sqrt(t.side_norms[i]))
-    size = size + lean_norm or 1.0
-    clear(t.dual)
-    half_side, shrink = t.segments[0].real, 1.0
-    for iteration in range(_STEPS):
-        if iteration:
-            price(t, t.dual)
-        else:
-            clear(t.row)
-        slope = math.sqrt(t.antennas) / (_SOFTNESS * shrink * size * half_side)
-        for j in range(0, t.first_slack, LANES):
-            softened = (load(t.cost, j) + load(t.row, j)) * slope
-            store(t.value, j, minimum(maximum(softened, -1.0), 1.0))
-        update_residual(t)
-        step = _STEP * shrink * size
-        add_scaled(t.dual, -step, t.residual, 0)
-        _sweep_sides(t, step)
-        shrink *= _SHRINK
-        size = norm(t.dual) + lean_norm or size
+_SMALLEST_PIVOT = 1e-3  # as a share of the column's norm
 
 
 @inner
-def _sweep_sides(t: Tableau, step: float) -> None:
-    for i in range(2 * t.user_span + t.dense - 1, -1, -1):
-        j, at = t.first_slack + i, i * len(t.dual)
-        if t.side_norms[i] > 0 and t.upper[j] > t.lower[j]:
-            reduced = t.cost[j] + dot(t.dual, t.side_columns, at)
-            if reduced > 0 or t.value[j] > t.lower[j]:
-                moved = min(max(t.value[j] + reduced / (step * t.side_norms[i]), t.lower[j]), t.upper[j])
-                add_scaled(t.dual, step * (t.value[j] - moved), t.side_columns, at)
-                t.value[j] = moved
+def nominate_sides(t: Tableau) -> None:
+    """For a new attempt: the side variables that the last one left between their bounds."""
+    t.counts[0] = 0
+    for j in range(t.first_dense + t.dense - 1, t.first_slack - 1, -1):
+        if t.lower[j] < t.value[j] < t.upper[j]:
+            nominate(t, j, j)
 
 
 @inner
 def crash(t: Tableau) -> None:
-    """Make the first basis, and move `dual` so that its reduced costs are zero."""
-    places = len(t.basis)
-    clear(t.inverse)
-    clear(t.residual)
+    """Make the first basis and its inverse, and move `dual` so that its reduced costs are zero.
+
+    Until `_take_inverse`, `basis` counts in nominees, and `weight` is 1 at the places that are still free.
+    """
+    places, count = len(t.basis), _shortlist(t)
+    for i in range(count):
+        _gather(t, i)
     for r in range(places):
-        t.basis[r], t.basic_value[r], t.basic_lower[r], t.basic_upper[r] = ARTIFICIAL, 0.0, 0.0, 0.0
-        t.weight[r] = 1.0
-    for k in range(t.users):
-        t.inverse[k * places + 2 * k] = t.inverse[(t.user_span + k) * places + 2 * k + 1] = 1.0
-    for i in range(2 * t.user_span + t.dense - 1, -1, -1):
-        j = t.first_slack + i
-        if not t.lower[j] < t.value[j] < t.upper[j]:
-            continue
-        clear(t.column)
-        add_column(t, t.column, j, 1.0)
-        apply_inverse(t)
-        place, best = -1, 1e-6 * t.side_norms[i]
-        for r in range(2 * t.users):
-            if t.basis[r] == ARTIFICIAL and t.entering[r] ** 2 > best * t.weight[r]:
-                place, best = r, t.entering[r] ** 2 / t.weight[r]
-        if place >= 0:
-            take_direction(t, place, 1.0)
-            add_scaled(t.dual, -(t.cost[j] + dot(t.dual, t.column, 0)) / t.entering[place], t.direction, 0)
-            exchange(t, place, j, 1.0)
+        t.basis[r] = ARTIFICIAL
+    for r in range(0, places, LANES):
+        store(t.weight, r, splat(1.0))
+    for i in range(count):
+        sizes = splat(0.0)
+        for r in range(0, places, LANES):
+            sizes = maximum(tagged(abs(load(t.block, i * places + r)) * load(t.weight, r), r), sizes)
+        pivot = largest(sizes)
+        if pivot * pivot > _SMALLEST_PIVOT**2 * t.merit[i]:
+            _eliminate(t, count, i, tag_of(pivot))
+            t.basis[tag_of(pivot)] = i
+    _take_inverse(t)
+
+
+@inlined
+def _shortlist(t: Tableau) -> int:
+    """Drop the nominees of least merit until they are no more than the equations. Returns their count."""
+    count = t.counts[0]
+    while count > 2 * t.users:
+        least = splat(1e300)
+        for i in range(0, count, LANES):
+            least = minimum(tagged(where(load(t.position, i) < count, load(t.merit, i), 1e300), i), least)
+        count -= 1
+        worst = tag_of(smallest(least))
+        t.nominees[worst], t.merit[worst] = t.nominees[np.uintp(count)], t.merit[np.uintp(count)]
+    return count
+
+
+@inlined
+def _gather(t: Tableau, i: int) -> None:
+    """Put nominee i's column in `block`, its reduced cost in `reduced`, and its squared norm in `merit`."""
+    j, at = t.nominees[i], i * len(t.basis)
+    clear(t.column)
+    add_column(t, t.column, j, 1.0)
+    t.reduced[i], t.merit[i] = t.cost[j] + dot(t.column, t.dual, 0), dot(t.column, t.column, 0)
+    for k in range(0, t.user_span, LANES):
+        store(t.block, at + k, load(t.column, k))
+    for k in range(0, t.user_span, LANES):  # over the padding of the real parts
+        store(t.block, at + t.users + k, load(t.column, t.user_span + k))
+
+
+@inlined
+def _eliminate(t: Tableau, count: int, i: int, place: int) -> None:
+    """A step of Gauss and Jordan's inversion in place: column i gives way to that of the place's equation."""
+    places = len(t.basis)
+    scale = -1 / t.block[np.uintp(i * places + place)]
+    r = place & -LANES
+    for _ in range(0, places, LANES):  # the pivot's register last, since the others read it
+        r = (r + LANES) * (r + LANES < places)
+        here = load(t.position, r) == place
+        unit = where(here, 1.0, 0.0)
+        factor = (load(t.block, i * places + r) - unit) * scale
+        for at in range(i + 1, count):  # the next column first, since its pivot is waited for
+            _add_to_column(t, at * places, r, place, factor)
+        for at in range(i):
+            _add_to_column(t, at * places, r, place, factor)
+        store(t.block, i * places + r, unit + factor)
+        store(t.weight, r, where(here, 0.0, load(t.weight, r)))
+
+
+@inlined
+def _add_to_column(t: Tableau, at: int, r: int, place: int, factor: Any) -> None:
+    store(t.block, at + r, fma(factor, element(t.block, at + place), load(t.block, at + r)))
+
+
+@inlined
+def _take_inverse(t: Tableau) -> None:
+    """Copy it out of `block`, with unit columns for artificial variables, and correct the dual by it."""
+    places = len(t.basis)
+    for r in range(places):
+        i = t.basis[r]
+        j = t.nominees[np.uintp(max(i, 0))]
+        t.entering[r] = t.reduced[np.uintp(i)] if i >= 0 else 0.0
+        t.basic_lower[r], t.basic_upper[r] = (t.lower[j], t.upper[j]) if i >= 0 else (0.0, 0.0)
+    for r in range(0, places, LANES):
+        store(t.weight, r, where(load(t.position, r) < 2 * t.users, 0.0, 1.0))
+        store(t.basic_value, r, splat(-0.0))
+    for place in range(2 * t.users):
+        i, equation = t.basis[place], place if place < t.users else place - t.users + t.user_span
+        along = splat(0.0)
+        for r in range(0, places, LANES):
+            own = load(t.block, i * places + r) if i >= 0 else where(load(t.position, r) == place, 1.0, 0.0)
+            store(t.inverse, equation * places + r, own)
+            store(t.weight, r, fma(own, own, load(t.weight, r)))
+            along = fma(own, load(t.entering, r), along)
+        t.dual[equation] -= total(along)
+        t.basis[place] = t.nominees[np.uintp(i)] if i >= 0 else ARTIFICIAL

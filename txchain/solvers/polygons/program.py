@@ -4,7 +4,7 @@
     subject to  H x = S v,   lower <= v <= upper,   every x_n in a regular Q-gon of radius 1 / sqrt(N)
 
 H is (K, N) and shared by a batch. Each program has its own real side variables v. The first 2K are slacks:
-slack 2k + i moves entry k alone, along `edges[k, i]`. The rest have the dense `columns`.
+slack 2k + i moves entry k alone, along the unit `edges[k, i]`. The rest have the dense `columns`.
 """
 
 import math

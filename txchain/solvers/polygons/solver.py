@@ -7,7 +7,7 @@ import numpy as np
 from rxchain.support.arrays import Complex
 from txchain.solvers.polygons import dual_simplex
 from txchain.solvers.polygons.program import Optima, Programs, segments
-from txchain.solvers.polygons.tableau import whitened
+from txchain.solvers.polygons.whitening import channel_tables
 
 SolverName = Literal["native", "highs"]
 
@@ -20,14 +20,20 @@ class PolygonSolver:
         self.segments = segments(phases, H.shape[1])
         # Whitening stops at this relative power. In a null space it would only magnify rounding errors.
         loading = 1e-3 if singular else 1e-5 if len(H) > H.shape[1] else 1e-7
-        self.tables = whitened(H, loading) if solver == "native" else None
+        self.tables = channel_tables(H, loading) if solver == "native" else None
 
     def solve(self, programs: Programs) -> Optima:
         if self.tables is None:
             return self.by_highs(programs)
-        *fields, failures = dual_simplex.solve(self.tables, self.segments, self._H.shape[1], *programs)
-        found = Optima._make(fields)
-        if failures:
+        (count, users, _), antennas = programs.edges.shape, self._H.shape[1]
+        found = Optima(
+            np.empty((count, antennas), np.complex128),
+            np.empty(programs.lower.shape),
+            np.empty((count, users), np.complex128),
+            np.empty(count, np.int64),
+            np.empty(count, np.bool_),
+        )
+        if dual_simplex.solve(self.tables, self.segments, programs, found):
             which = np.flatnonzero(found.fallback)
             second = self.by_highs(programs.subset(which))
             found.x[which], found.side[which], found.dual[which] = second.x, second.side, second.dual

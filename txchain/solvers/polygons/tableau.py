@@ -1,8 +1,6 @@
 """The memory of the dual simplex, and the linear algebra on it.
 
-The equations H x = S v are first whitened: multiplied by a T that makes the rows of T H orthonormal. Lengths
-in the space of equations then mean the same for every channel, which is what makes steepest-edge pricing and
-first-order steps effective. With a_j the whitened column of variable z_j, they read sum_j a_j z_j = 0.
+With a_j the whitened column of variable z_j, the equations H x = S v read sum_j a_j z_j = 0.
 
 No matrix is built for a program. Every segment of an antenna is its column of T H times a complex number, and
 every slack is a column of T times one, so a single complex product with G = T [H | I] prices them all.
@@ -17,11 +15,22 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rxchain.jit import kernel
 from rxchain.support.arrays import Complex, Integer, Real
+from txchain.solvers.simd.arena import take
 from txchain.solvers.simd.numba_passes import inlined, inner
-from txchain.solvers.simd.ops import BYTES, element, fma, load, padded, splat, store, total, where
 from txchain.solvers.simd.ops import LANES64 as LANES
+from txchain.solvers.simd.ops import (
+    element,
+    fma,
+    load,
+    padded,
+    splat,
+    store,
+    total,
+    where,
+)
+
+f64 = np.float64
 
 ARTIFICIAL = -1  # in the basis: the equation's own unit column, fixed at zero
 
@@ -49,10 +58,12 @@ class Tableau(NamedTuple):
     bound: Real  # 1 at the upper bound, -1 at the lower, 0 if basic or fixed
     row: Real  # the pivot row
     ratio: Real  # the step of the dual at which the reduced cost changes sign
+    source: Real  # but for the dense ones, a_j is this column of G
+    turn_real: Real  # times this number
+    turn_imag: Real
     # For each side variable.
-    edges: Real  # minus the slacks' directions: real parts, then imaginary
-    side_columns: Real  # a_j
-    side_norms: Real  # |a_j|^2
+    dense_columns: Real  # a_j
+    side_norms: Real  # |a_j|
     # For each place in the basis.
     basis: Integer
     basic_value: Real
@@ -66,86 +77,38 @@ class Tableau(NamedTuple):
     direction: Real  # a row of the inverse
     column: Real
     residual: Real
-    signal: Real  # x: real parts, then imaginary
+    signal: Real  # what multiplies G, of which x is the start: real parts, then imaginary
+    # For the first basis.
+    counts: Integer  # how many nominees there are
+    nominees: Integer
+    merit: Real
+    block: Real  # their columns, which are inverted in place: (nominees, places)
 
 
-@kernel
-def _aligned(size: int) -> Real:
-    memory = np.zeros(size + LANES)
-    start = -np.int64(memory.ctypes.data) % BYTES // 8
-    return memory[start : start + size]
-
-
-@kernel
-def whitened(H: Complex, loading: float) -> Real:
-    """A channel's tables, end to end. T is the inverse Cholesky factor of H H^H plus relative loading."""
-    users, antennas = H.shape
-    user_span, antenna_span = padded(users, LANES), padded(antennas, LANES)
-    width = antenna_span + user_span
-    tables = _aligned(2 * width * (users + user_span) + 2 * antenna_span)
-    G = np.zeros((users, 2, width))
-    metric = np.ones(width)
-    for k in range(users):
-        damping = 0.0
-        for n in range(antennas):
-            G[k, 0, n], G[k, 1, n] = H[k, n].real, H[k, n].imag
-            damping += loading * (H[k, n].real ** 2 + H[k, n].imag ** 2)
-        G[k, 0, antenna_span + k] = 1.0
-        metric[antenna_span + k] = damping or 1.0
-    for k in range(users):  # Gram-Schmidt on the rows
-        for earlier in range(k + 1):
-            own, other = 2 * k * width, 2 * earlier * width
-            real = imag = splat(0.0)
-            for n in range(0, width, LANES):
-                a, b = load(G, own + n) * load(metric, n), load(G, own + width + n) * load(metric, n)
-                c, d = load(G, other + n), load(G, other + width + n)
-                real, imag = real + fma(a, c, b * d), imag + (b * c - a * d)
-            keep, p, q = 1.0, total(real), total(imag)
-            if earlier == k:
-                keep, p, q = 1 / math.sqrt(p), 0.0, 0.0
-            for n in range(0, width, LANES):
-                c, d = load(G, other + n), load(G, other + width + n)
-                store(G, own + n, load(G, own + n) * keep - (c * p - d * q))
-                store(G, own + width + n, load(G, own + width + n) * keep - (d * p + c * q))
-    for part in range(2):
-        for k in range(users):
-            for n in range(width):
-                tables[((n // LANES * users + k) * 2 + part) * LANES + n % LANES] = G[k, part, n]
-                tables[2 * width * users + (2 * n + part) * user_span + k] = G[k, part, n]
-    state = 1
-    for n in range(2 * antenna_span):
-        state = state * 48271 % 2147483647  # the minimal standard generator
-        tables[2 * width * (users + user_span) + n] = state / 2**30 - 1
-    return tables
-
-
-@kernel(no_cpython_wrapper=True, no_cfunc_wrapper=True)
-def new_tableau(tables: Real, segments: Complex, users: int, antennas: int, dense: int) -> Tableau:
-    """Working memory for any number of programs, in one allocation."""
+@inner
+def new_tableau(m: Real, tables: Real, segments: Complex, users: int, antennas: int, dense: int) -> Tableau:
+    """For any number of programs, in the memory m."""
     user_span, antenna_span = padded(users, LANES), padded(antennas, LANES)
     first_slack = len(segments) * antenna_span
     first_dense = first_slack + 2 * user_span
-    n = first_dense + padded(dense, LANES)
-    sides, places, equations = n - first_slack, padded(2 * users, LANES), 2 * user_span
-    a = 2 * (antenna_span + user_span) * users
-    b = a + 2 * (antenna_span + user_span) * user_span
-    c = 9 * n + 2 * equations
-    d = c + sides * equations + sides
-    e = d + (6 + equations) * places
-    m = _aligned(e + 4 * equations + 2 * antenna_span)
-    for j in range(n):
-        m[j] = j
+    n, width = first_dense + padded(dense, LANES), antenna_span + user_span
+    places, equations = padded(2 * users, LANES), 2 * user_span
+    by_column, tie_breaker = 2 * width * users, 2 * width * (users + user_span)
     return Tableau(
         users, antennas, user_span, antenna_span, first_slack, first_dense, dense, segments,
-        tables[:a], tables[a:b], tables[b:],
-        m[:n], m[n : 2 * n], m[2 * n : 3 * n], m[3 * n : 4 * n], m[4 * n : 5 * n], m[5 * n : 6 * n],
-        m[6 * n : 7 * n], m[7 * n : 8 * n], m[8 * n : 9 * n],
-        m[9 * n : c], m[c : d - sides], m[d - sides : d],
-        m[d : d + places].view(np.int64), m[d + places : d + 2 * places], m[d + 2 * places : d + 3 * places],
-        m[d + 3 * places : d + 4 * places], m[d + 4 * places : d + 5 * places],
-        m[d + 5 * places : d + 6 * places], m[d + 6 * places : e],
-        m[e : e + equations], m[e + equations : e + 2 * equations], m[e + 2 * equations : e + 3 * equations],
-        m[e + 3 * equations : e + 4 * equations], m[e + 4 * equations :],
+        by_tile=tables[:by_column], by_column=tables[by_column:tie_breaker],
+        tie_breaker=tables[tie_breaker : tie_breaker + 2 * antenna_span],
+        position=take(m, n, f64), value=take(m, n, f64), lower=take(m, n, f64), upper=take(m, n, f64),
+        cost=take(m, n, f64), reduced=take(m, n, f64), bound=take(m, n, f64), row=take(m, n, f64),
+        ratio=take(m, n, f64), source=take(m, n, f64), turn_real=take(m, n, f64), turn_imag=take(m, n, f64),
+        dense_columns=take(m, dense * equations, f64), side_norms=take(m, n - first_slack, f64),
+        basis=take(m, places, np.int64), basic_value=take(m, places, f64), basic_lower=take(m, places, f64),
+        basic_upper=take(m, places, f64), weight=take(m, places, f64), entering=take(m, places, f64),
+        inverse=take(m, equations * places, f64),
+        dual=take(m, equations, f64), direction=take(m, equations, f64), column=take(m, equations, f64),
+        residual=take(m, equations, f64), signal=take(m, 2 * width, f64),
+        counts=take(m, 1, np.int64), nominees=take(m, n, np.int64), merit=take(m, n, f64),
+        block=take(m, 2 * users * places + LANES, f64),
     )  # fmt: skip
 
 
@@ -177,6 +140,13 @@ def norm(vector: Real) -> float:
 
 
 @inlined
+def nominate(t: Tableau, j: int, merit: float) -> None:
+    count = np.uintp(t.counts[0])
+    t.nominees[count], t.merit[count] = j, merit
+    t.counts[0] += 1
+
+
+@inlined
 def add_complex_column(t: Tableau, target: Real, offset: int, source: int, factor: complex) -> None:
     """target[offset:] += factor * G[:, source]."""
     span = t.user_span
@@ -190,13 +160,12 @@ def add_complex_column(t: Tableau, target: Real, offset: int, source: int, facto
 @inlined
 def add_column(t: Tableau, target: Real, j: int, factor: float) -> None:
     """target += factor * a_j."""
-    if j < t.first_slack:
-        segment = int(np.uint32(j) // np.uint32(t.antenna_span))
-        g = t.segments[segment]
-        antenna = j - segment * t.antenna_span
-        add_complex_column(t, target, 0, antenna, complex(g.real * factor, g.imag * factor))
+    if j < t.first_dense:
+        at = np.uintp(j)
+        turn = complex(t.turn_real[at] * factor, t.turn_imag[at] * factor)
+        add_complex_column(t, target, 0, int(t.source[at]), turn)
     else:
-        add_scaled(target, factor, t.side_columns, (j - t.first_slack) * len(target))
+        add_scaled(target, factor, t.dense_columns, (j - t.first_dense) * len(target))
 
 
 @inlined
@@ -226,11 +195,10 @@ def price(t: Tableau, vector: Real) -> None:
 def price_sides(t: Tableau, vector: Real) -> None:
     for k in range(0, t.user_span, LANES):
         real, imag = tile(t, vector, t.antenna_span + k)
-        for i in (k, t.user_span + k):
-            along = fma(real, load(t.edges, i), imag * load(t.edges, 2 * t.user_span + i))
-            store(t.row, t.first_slack + i, along)
+        for j in (t.first_slack + k, t.first_slack + t.user_span + k):
+            store(t.row, j, fma(real, load(t.turn_real, j), imag * load(t.turn_imag, j)))
     for m in range(t.dense):
-        t.row[t.first_dense + m] = dot(vector, t.side_columns, (2 * t.user_span + m) * len(vector))
+        t.row[t.first_dense + m] = dot(vector, t.dense_columns, m * len(vector))
 
 
 @inner
@@ -238,23 +206,40 @@ def update_residual(t: Tableau) -> None:
     """signal = x and residual = sum_j a_j z_j, from `value`."""
     span = t.user_span
     for n in range(0, t.antenna_span, LANES):
-        real = imag = splat(0.0)
-        for segment in range(len(t.segments)):
-            g, u = t.segments[segment], load(t.value, segment * t.antenna_span + n)
-            real, imag = fma(u, g.real, real), fma(u, g.imag, imag)
-        store(t.signal, n, real)
-        store(t.signal, t.antenna_span + n, imag)
+        _sum_signal(t, n, n, t.first_slack, t.antenna_span)
+    for k in range(0, span, LANES):
+        _sum_signal(t, t.antenna_span + k, t.first_slack + k, t.first_dense, span)
     for k in range(0, span, LANES):
         rr = ii = ri = ir = splat(0.0)
-        for n in range(t.antennas):
-            real, imag = load(t.by_column, 2 * n * span + k), load(t.by_column, (2 * n + 1) * span + k)
-            p, q = element(t.signal, n), element(t.signal, t.antenna_span + n)
-            rr, ii, ri, ir = fma(real, p, rr), fma(imag, q, ii), fma(real, q, ri), fma(imag, p, ir)
+        rr2 = ii2 = ri2 = ir2 = splat(0.0)
+        for n in range(0, t.antenna_span + t.users, 2):  # two at a time, to keep eight sums in flight
+            rr, ii, ri, ir = _add_products(t, n, k, rr, ii, ri, ir)
+            rr2, ii2, ri2, ir2 = _add_products(t, n + 1, k, rr2, ii2, ri2, ir2)
+        rr, ii, ri, ir = rr + rr2, ii + ii2, ri + ri2, ir + ir2
         store(t.residual, k, rr - ii)
         store(t.residual, span + k, ri + ir)
-    for i in range(2 * span + t.dense):
-        if t.value[t.first_slack + i] != 0:
-            add_scaled(t.residual, t.value[t.first_slack + i], t.side_columns, 2 * span * i)
+    for m in range(t.dense):
+        add_scaled(t.residual, t.value[t.first_dense + m], t.dense_columns, 2 * span * m)
+
+
+@inlined
+def _add_products(t: Tableau, n: int, k: int, rr: Any, ii: Any, ri: Any, ir: Any) -> Any:
+    span = t.user_span
+    real, imag = load(t.by_column, 2 * n * span + k), load(t.by_column, (2 * n + 1) * span + k)
+    p, q = element(t.signal, n), element(t.signal, t.antenna_span + span + n)
+    return fma(real, p, rr), fma(imag, q, ii), fma(real, q, ri), fma(imag, p, ir)
+
+
+@inlined
+def _sum_signal(t: Tableau, n: int, j: int, end: int, stride: int) -> None:
+    """A register of `signal`, from the variables that share those columns of G."""
+    real = imag = splat(0.0)
+    while j < end:
+        value = load(t.value, j)
+        real, imag = fma(value, load(t.turn_real, j), real), fma(value, load(t.turn_imag, j), imag)
+        j += stride
+    store(t.signal, n, real)
+    store(t.signal, t.antenna_span + t.user_span + n, imag)
 
 
 @inlined

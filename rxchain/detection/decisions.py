@@ -1,7 +1,7 @@
 """From one block of received symbols to decisions."""
 
 from collections.abc import Callable
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,6 +12,7 @@ from rxchain.detection.noise import relative_noise
 from rxchain.detection.scales import blind_scale, l1_scale
 from rxchain.jit import kernel
 from rxchain.support.arrays import Bits, Complex, Integer, Real
+from rxchain.support.lazy import cached_property
 from rxchain.support.names import unknown_name
 
 _ESTIMATORS = {"blind": blind_scale, "l1": l1_scale}

@@ -3,7 +3,6 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, cast
 
 import numpy as np
@@ -11,6 +10,7 @@ import numpy as np
 from rxchain.detection.decisions import Detected
 from rxchain.receiver import Frame
 from rxchain.support.arrays import Bits, Complex, Integer, Real
+from rxchain.support.lazy import cached_property
 from txchain.link.source import Chunk
 from txchain.multipath import Channel
 from txchain.precoders.bound import BoundPrecoder

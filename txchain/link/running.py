@@ -1,7 +1,7 @@
 """The link's front door: `run` folds its results into a report, and `stream` hands them over."""
 
 from collections.abc import Callable, Generator, Iterator
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import AbstractContextManager, ExitStack, closing, contextmanager
 from dataclasses import replace
 from pathlib import Path
 from time import perf_counter
@@ -25,6 +25,8 @@ if TYPE_CHECKING:
     from txchain.radios.calibration.aligned_radio import AlignedRadio
 
 Progress = Callable[[int, int | None], None]  # the bits done, and their total if it is known
+# A view that lasts as long as the run, and is shown each block once the tally has it.
+Watch = Callable[[Link, Tally], AbstractContextManager[Callable[[Block], None]]]
 
 
 class Interrupted(KeyboardInterrupt):
@@ -91,7 +93,9 @@ def open_radio(radio: str | Path, **settings: Any) -> Iterator["AlignedRadio"]:
         yield opened
 
 
-def run_link(settings: Settings, progress: Progress = lambda done, total: None) -> Report:
+def run_link(
+    settings: Settings, progress: Progress = lambda done, total: None, watch: Watch | None = None
+) -> Report:
     """If the radios fail on the way, the report holds the results so far, and `failure`."""
     check_outputs(settings)
     link = build_link(settings)
@@ -99,12 +103,15 @@ def run_link(settings: Settings, progress: Progress = lambda done, total: None) 
     try:
         with one_blas_thread, ExitStack() as stack:
             output = None if settings.output is None else stack.enter_context(payload_file(settings.output))
+            show = stack.enter_context(watch(link, tally)) if watch else None
             link.medium.warm_up(link.transmitter)
             start, unwritten = perf_counter(), np.empty(0, np.uint8)
             try:
                 with closing(link.blocks()) as blocks:
                     for block in blocks:
                         tally.add(block)
+                        if show:
+                            show(block)
                         if output:
                             unwritten = _write(output, np.concatenate([unwritten, block.received_bits]))
                         progress(tally.bits, link.source.total)

@@ -8,7 +8,6 @@ import math
 from collections import deque
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -17,6 +16,7 @@ from rxchain.metrics.error_rates import count_errors, with_all_kinds
 from rxchain.packets.format import payload_bits
 from rxchain.receiver import Frame
 from rxchain.support.arrays import Bits, Complex, Integer
+from rxchain.support.lazy import cached_property
 from rxchain.waveforms.frames import FrameFormat
 from txchain.link.framing import scoring
 from txchain.link.results import Block, Reception, Sent

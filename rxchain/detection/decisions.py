@@ -51,6 +51,9 @@ class Detected:
         """What was received, over the scale."""
         if self.scale.shape == self._received.shape[1:]:
             return _over_user_scales(self._received, self.scale)  # NumPy is slow over so short an axis
+        if self.scale.shape == self._received.shape:
+            flat = self._received.reshape(1, -1)
+            return _over_user_scales(flat, self.scale.ravel()).reshape(self.scale.shape)
         return self._received * self._inverse_scale
 
     @cached_property
@@ -139,9 +142,10 @@ def _finite(block: Complex) -> bool:
 
 @kernel(nogil=False)
 def _over_user_scales(block: Complex, scales: Real) -> Complex:
-    equalized = np.empty_like(block)
+    equalized, factors = np.empty_like(block), np.empty_like(scales)
     for k in range(len(scales)):
-        factor = 1 / scales[k] if scales[k] > 0 else 1.0
-        for t in range(len(block)):
-            equalized[t, k] = complex(block[t, k].real * factor, block[t, k].imag * factor)
+        factors[k] = 1 / scales[k] if scales[k] > 0 else 1.0
+    for t in range(len(block)):
+        for k in range(len(scales)):
+            equalized[t, k] = complex(block[t, k].real * factors[k], block[t, k].imag * factors[k])
     return equalized

@@ -21,13 +21,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rxchain.detection.decisions import Detected
-from rxchain.jit import kernel
+from rxchain.jit import REORDER, kernel
 from rxchain.metrics.intervals import Estimate, proportion, ratio
 from rxchain.metrics.rare_channels import LEAST_DISTORTION, log_variance, rare_channels_decide
 from rxchain.support.arrays import Complex, Integer, Real
 
 KINDS = 7
 BITS, SYMBOLS, ENERGY, DECODED, BLOCKS, PAYLOAD, INFORMATION = range(KINDS)
+_ONES = np.bitwise_count(np.arange(256)).astype(np.int64)  # in a label
 
 
 def count_errors(sent: Integer, found: Detected, bits: int | None = None) -> Real:
@@ -170,28 +171,27 @@ class ErrorRates:
         return sums, distortions
 
 
-@kernel
+@kernel(fastmath=REORDER)
 def _count(sent: Integer, found: Integer, equalized: Complex, points: Complex, width: int, bits: int) -> Real:
-    vectors, users = sent.shape
+    users = sent.shape[1]
     counts = np.zeros((2, 3, users))
+    symbols = -(-bits // width)
+    spare = symbols * width - bits  # the last symbol's bits that do not count
     for k in range(users):
-        bit_errors = symbol_errors = counted = symbols = 0
+        length = (symbols - k + users - 1) // users
+        bit_errors = symbol_errors = 0
         distortion = energy = 0.0
-        for t in range(vectors):
-            used = min(width, bits - (t * users + k) * width)
-            if used <= 0:
-                break
-            wrong = np.int64(sent[t, k] ^ found[t, k]) >> (width - used)
-            bit_errors += count_ones(wrong)
+        cut = spare if (symbols - 1) % users == k else 0
+        for t in range(length):
+            wrong = np.int64(sent[t, k] ^ found[t, k]) >> (cut if t == length - 1 else 0)
+            bit_errors += _ONES[wrong & 255]
             symbol_errors += wrong != 0
-            counted += used
-            symbols += 1
-            point = points[sent[t, k]]
+            point = points[np.uint64(sent[t, k])]
             error = equalized[t, k] - point
             distortion += error.real**2 + error.imag**2
             energy += point.real**2 + point.imag**2
-        counts[0, BITS, k], counts[1, BITS, k] = bit_errors, counted
-        counts[0, SYMBOLS, k], counts[1, SYMBOLS, k] = symbol_errors, symbols
+        counts[0, BITS, k], counts[1, BITS, k] = bit_errors, length * width - cut
+        counts[0, SYMBOLS, k], counts[1, SYMBOLS, k] = symbol_errors, length
         counts[0, ENERGY, k], counts[1, ENERGY, k] = distortion, energy
     return counts
 

@@ -18,6 +18,7 @@ from txchain.link.results import Block
 from txchain.link.settings import Settings
 
 _POINTS_KEPT = 20_000
+_SNR_FRAMES = 32  # a user's blind SNR is the mean over so many first frames, and over one in as many later
 
 
 def transmit_figures(settings: Settings, signal: Complex) -> tuple[dict[str, Any], tuple[Real, Real]]:
@@ -130,7 +131,7 @@ class Tally:
         room, start = self._link.framing.capacity // 8 // len(block.frames), self.bits // 8
         for user, frame in enumerate(block.frames):
             self._outcomes["lost" if frame is None else "intact" if frame.packet else "damaged"] += 1
-            if frame:
+            if frame and (self._found[user] < _SNR_FRAMES or block.chunk.index % _SNR_FRAMES == 0):
                 self._found[user] += 1
                 self._snr_sums[user] += frame.snr_db
             if block.chunk.is_payload and not (frame and frame.packet):

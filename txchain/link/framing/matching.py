@@ -1,7 +1,7 @@
 """Matching the frames that users found with those that were sent, from which the error rates come.
 
-A frame is recognised by its bits, not by its header or its time, so neither bit errors nor gaps in the
-samples confuse the count. One that a user never finds counts as guessed: about half its bits are errors.
+A damaged frame is recognised by its bits, not by its header or its time, so neither bit errors nor gaps in
+the samples confuse the count. One that a user never finds counts as guessed: about half its bits are errors.
 """
 
 import math
@@ -74,7 +74,9 @@ def matched(receptions: Iterable[Reception], format: FrameFormat, horizon: int, 
             yield _counted(*waiting.popleft(), format, gmi)
 
 
-def _differing(sent: Sent, user: int, frame: Frame) -> int:
+def _differing(sent: Sent, user: int, frame: Frame) -> float:
+    if frame.packet is not None:  # its CRC vouches for its header
+        return 0 if (frame.packet.user, frame.packet.sequence) == (user, sent.chunk.index) else math.inf
     return np.bitwise_count(sent.labels[:, user] ^ frame.found.labels[:, 0]).sum()
 
 

@@ -10,7 +10,7 @@ from rxchain.support.arrays import Bits, Integer, Real
 
 def shares(length: int, room: int, users: int) -> Integer:
     """How `length` bits fill the users' packets, one after another."""
-    return np.clip(length - room * np.arange(users), 0, room)
+    return np.array([min(max(length - room * user, 0), room) for user in range(users)])
 
 
 def count_code_words(

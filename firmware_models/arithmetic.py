@@ -12,6 +12,11 @@ def ceil_log2(value: float) -> int:
     return (int(np.ceil(value)) - 1).bit_length()
 
 
+def counter_bits(count: int) -> int:
+    """The bits of a word that counts from 0 to count - 1; at least one."""
+    return max(ceil_log2(count), 1)
+
+
 @kernel
 def rounded(word: int, shift: int) -> int:
     """word / 2^shift, with halves rounded up. A negative shift is exact.

@@ -1,7 +1,7 @@
 """What an engineer chooses: sizes, word lengths and parallelism. Importing this loads nothing heavy."""
 
 from dataclasses import dataclass
-from numbers import Integral
+from numbers import Integral, Real
 from typing import TYPE_CHECKING
 
 from rxchain.support.specs import option, options_of
@@ -28,10 +28,11 @@ class Link:
     users: int = option(8, "users", minimum=1, maximum=MAX_USERS)
     modulation: str = option("qpsk", "bpsk to 32psk, or 16qam to 256qam")
     phases: int = option(4, "phases per antenna: 4 (1 bit) to 64")
-    iterations: int = option(5, "sweeps over the antennas", minimum=1, maximum=1000)
+    iterations: int = option(5, "sweeps over the antennas", minimum=1, maximum=10_000)
     engines: int = option(
         1, "antennas updated in each cycle; must divide the antennas", minimum=1, maximum=MAX_ANTENNAS
     )
+    code_rate: float = option(1.0, "rate of the link's code, which sets the host's scale", above=0, maximum=1)
 
     @property
     def alphabet(self) -> "Constellation":
@@ -53,6 +54,8 @@ class Design(WordLengths, Link):
             value, least, most = getattr(self, name), field.metadata["minimum"], field.metadata["maximum"]
             if least is not None and not (isinstance(value, Integral) and least <= value <= most):
                 raise ValueError(f"{name} must be a whole number from {least} to {most}, got {value!r}")
+        if not (isinstance(self.code_rate, Real) and 0 < self.code_rate <= 1):
+            raise ValueError(f"code_rate must be above 0 and at most 1, got {self.code_rate!r}")
         if self.antennas % self.engines:
             divisors = ", ".join(str(n) for n in range(1, self.antennas + 1) if self.antennas % n == 0)
             raise ValueError(

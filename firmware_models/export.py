@@ -15,7 +15,7 @@ from firmware_models.vectors import Stream, receiver_streams, transmitter_stream
 from txchain.errors import MissingExtra
 from txchain.files.atomic import make_folder, replacing
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MAX_DAC_WORDS = 2**24  # in the test vectors
 MAX_MULTIPLIERS = 65_536
 

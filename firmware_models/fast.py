@@ -1,6 +1,6 @@
 """The bit-true model of `fast`. `txchain.solvers.descent.solver` explains the method.
 
-The float32 kernel finds the excess anew at every fourth antenna; this model, like the hardware, does at each.
+The software finds the excess anew at every fourth antenna; this model, like the hardware, does at each.
 In the units below, each user's largest channel part is 1, and the 1-bit alphabet is +-1 +-j.
 """
 
@@ -19,7 +19,15 @@ from rxchain.jit import kernel
 from rxchain.support.arrays import Complex, Integer, Real
 from txchain.precoders.base import FINITE_PHASES
 from txchain.precoders.fast import nominal_scale
-from txchain.solvers.descent.solver import clip_side, gram_matrix, matrices, relaxed_sweeps, sector_sine
+from txchain.solvers.descent.solver import (
+    Plan,
+    clip_side,
+    gram_matrix,
+    plan,
+    relaxed_sweeps,
+    rounded_antennas,
+    sector_sine,
+)
 
 SCALE_BITS = 16
 
@@ -28,16 +36,18 @@ SCALE_BITS = 16
 class ChannelWords:
     """What the host loads for one channel."""
 
-    response: Integer  # A, (antennas, users, 2)
-    weights: Integer  # W, (antennas, users, 2)
+    response: Integer  # A, (antennas, users, 2), in the order in which the antennas are visited
+    weights: Integer  # W, likewise
     scale: Integer  # (users,), unsigned
+    rounds_from: Integer  # (antennas,), in that order: the first sweep that rounds the antenna
+    turn: Integer  # (antennas,): where each DAC's antenna is in that order
 
 
 class Datapath(NamedTuple):
     """The constants of the arithmetic. A shift is the number of fraction bits that a result drops."""
 
     sweeps: int
-    relaxed_sweeps: int
+    relaxed_sweeps: int  # those that aim beyond the nominal points
     sectors: bool  # PSK beyond four points, whose regions do not follow the axes
     error_bits: int
     aim_shift: int  # point * scale -> accumulator
@@ -89,26 +99,31 @@ class FastModel:
 
     def prepare(self, H: Complex) -> tuple[ChannelWords, Real]:
         """The host's part, in floating point: the words for a channel, and the scale that each user gets."""
-        design, (response_fraction, weight_fraction, scale_fraction) = self.design, self._fractions
+        design = self.design
         H = np.ascontiguousarray(H, dtype=np.complex128)
         if H.shape != (design.users, design.antennas) or not np.isfinite(H).all():
             raise ValueError(f"H must be finite, of shape {design.users, design.antennas}; got {H.shape}")
         gram = gram_matrix(H, design.alphabet)
-        scale = nominal_scale(gram, design.antennas, design.alphabet, design.phases)
-        norms, response, weights = matrices(H, gram)
+        scale = nominal_scale(H, gram, design.alphabet, design.phases, design.code_rate)
+        return self.words(plan(H, scale, design.alphabet, design.phases, gram)), scale
 
+    def words(self, planned: Plan) -> ChannelWords:
+        """A plan for a channel of the design's size, rounded to its word lengths."""
+        design, (response_fraction, weight_fraction, scale_fraction) = self.design, self._fractions
         bits = design.coefficient_bits
         largest = 2 ** (bits - 1) - 1
-        gains = largest / 2**response_fraction / peaks(response)
-        weights = (weights / gains[:, None]).T * 2.0**weight_fraction
+        gains = largest / 2**response_fraction / peaks(planned.response.T)
+        weights = planned.weights / gains * 2.0**weight_fraction
         weights *= np.minimum(largest / peaks(weights), 1)[:, None]  # a weak antenna takes a shorter step
-        scale_words = np.rint(scale / norms * gains * 2.0**scale_fraction).clip(0, 2**SCALE_BITS - 1)
-        words = ChannelWords(
-            to_words(response.T * gains, bits, response_fraction),
+        scale_words = np.rint(planned.targets * gains * 2.0**scale_fraction).clip(0, 2**SCALE_BITS - 1)
+        rounded = rounded_antennas(design.iterations, planned.front, design.antennas)
+        return ChannelWords(
+            to_words(planned.response * gains, bits, response_fraction),
             to_words(weights, bits),
             scale_words.astype(np.int64),
+            np.searchsorted(rounded, np.arange(design.antennas), side="right"),
+            np.argsort(planned.order),
         )
-        return words, scale
 
     def __call__(self, words: ChannelWords, labels: Integer) -> tuple[Integer, Integer]:
         """For (vectors, users) labels: the (vectors, antennas) phase indices, and the saturations."""
@@ -116,17 +131,24 @@ class FastModel:
         if labels.shape[1:] != (design.users,) or ((labels < 0) | (labels >= len(self.points))).any():
             raise ValueError(f"labels must be (vectors, {design.users}), from 0 to {len(self.points) - 1}")
         shape = design.antennas, design.users, 2
-        if (words.response.shape, words.weights.shape, words.scale.shape) != (shape, shape, shape[1:2]):
+        if [np.shape(value) for value in vars(words).values()] != [
+            shape,
+            shape,
+            shape[1:2],
+            *[shape[:1]] * 2,
+        ]:
             raise ValueError(f"words must be for {design.antennas} antennas and {design.users} users")
         tables = self.points, self.harmless, self.normals, self.pushes, self.levels, self.slopes
-        return _precode(labels, words.response, words.weights, words.scale, *tables, self.datapath)
+        channel = words.response, words.weights, words.scale, words.rounds_from
+        indices, saturations = _precode(labels, *channel, *tables, self.datapath)
+        return indices.take(words.turn, axis=1), saturations
 
 
 @kernel
 def _aimed(scale: int, sweep: int, path: Datapath) -> int:
     if sweep < 0:
         return 0
-    return scale + (scale >> min(sweep, SCALE_BITS)) if sweep < path.relaxed_sweeps else scale
+    return scale + (scale >> min(sweep + 1, SCALE_BITS)) if sweep < path.relaxed_sweeps else scale
 
 
 @kernel
@@ -160,6 +182,7 @@ def _precode(
     response: Integer,
     weights: Integer,
     scale: Integer,
+    rounds_from: Integer,
     points: Integer,
     harmless: Integer,
     normals: Integer,
@@ -197,7 +220,7 @@ def _precode(
 
                 real = x[n, 0] + rounded(pull_real, path.pull_shift)
                 imag = x[n, 1] + rounded(pull_imag, path.pull_shift)
-                if sweep < path.relaxed_sweeps:
+                if sweep < rounds_from[n]:
                     real, imag = _clip(real, imag, len(levels), path)
                 else:
                     indices[vector, n] = index = nearest_phase(real, imag, len(levels), slopes)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from firmware_models.arithmetic import packed, to_words
+from firmware_models.arithmetic import counter_bits, packed, to_words
 from firmware_models.fast import SCALE_BITS, ChannelWords, FastModel
 from firmware_models.quantizer import DAC_LANE_BITS, dac_table
 from firmware_models.receiver import UNIT_FRACTION, ReceiverModel
@@ -25,11 +25,15 @@ class Stream:
 
 
 def channel_payloads(words: ChannelWords, coefficient_bits: int) -> list[int]:
-    """One transfer for each antenna: its response, its weights, and the scales."""
-    scales = packed(words.scale, SCALE_BITS) << 4 * len(words.scale) * coefficient_bits
+    """One transfer for each antenna: its response and weights, the scales, `turn` and `rounds_from`."""
+    scales_at = 4 * len(words.scale) * coefficient_bits
+    turn_at = scales_at + len(words.scale) * SCALE_BITS
+    rounds_at, scales = turn_at + counter_bits(len(words.turn)), packed(words.scale, SCALE_BITS) << scales_at
     return [
-        packed(columns, coefficient_bits) | scales
-        for columns in zip(words.response, words.weights, strict=True)
+        packed(columns, coefficient_bits) | scales | int(turn) << turn_at | int(rounds_from) << rounds_at
+        for turn, rounds_from, *columns in zip(
+            words.turn, words.rounds_from, words.response, words.weights, strict=True
+        )
     ]
 
 
@@ -39,7 +43,8 @@ def transmitter_streams(model: FastModel, vectors: int, seed: int) -> list[Strea
     users, antennas, label_bits = design.users, design.antennas, design.alphabet.bits_per_symbol
     channels = [model.prepare(complex_normal(rng, users, antennas))[0] for _ in range(2)]
     extremes = _extremes(rng, design.coefficient_bits, (2, antennas, users, 2))
-    channels.append(ChannelWords(extremes[0], extremes[1], np.full(users, 2**SCALE_BITS - 1)))
+    visits = rng.integers(design.iterations, size=antennas), rng.permutation(antennas)
+    channels.append(ChannelWords(extremes[0], extremes[1], np.full(users, 2**SCALE_BITS - 1), *visits))
     labels = rng.integers(design.alphabet.order, size=(vectors, users))
     runs = np.split(labels, [max(int(share * vectors), least) for least, share in enumerate(_CHANGES, 1)])
 
@@ -50,8 +55,9 @@ def transmitter_streams(model: FastModel, vectors: int, seed: int) -> list[Strea
         symbols += [packed(row, label_bits) | (place == 0) << symbol_bits for place, row in enumerate(run)]
         for indices, saturations in zip(*model(words, run), strict=True):
             dac.append(packed(table[indices], 2 * DAC_LANE_BITS) | bool(saturations) << dac_bits)
+    visit_bits = counter_bits(antennas) + counter_bits(design.iterations)
     return [
-        Stream("channel", users * (4 * design.coefficient_bits + SCALE_BITS), loads),
+        Stream("channel", users * (4 * design.coefficient_bits + SCALE_BITS) + visit_bits, loads),
         Stream("symbols", symbol_bits + 1, symbols),
         Stream("dac", dac_bits + 1, dac),
     ]

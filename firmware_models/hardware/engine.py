@@ -47,6 +47,7 @@ class Engine(wiring.Component):
                 "write_address": In(layouts.lap_bits + 1),
                 "write_response": In(layouts.column),
                 "write_weights": In(layouts.column),
+                "write_rounds_from": In(layouts.sweep_bits),
                 "result": Out(layouts.result),
                 "result_valid": Out(1),
                 "result_ready": In(1),
@@ -68,9 +69,7 @@ class Engine(wiring.Component):
 
         def column(name: str, data: Any) -> Any:
             """This antenna's coefficients, as the next stage sees them."""
-            m.submodules[name] = store = memory.Memory(
-                shape=layouts.column, depth=2 << len(self.lap), init=[]
-            )
+            m.submodules[name] = store = memory.Memory(shape=data.shape(), depth=2 << len(self.lap), init=[])
             write, read = store.write_port(), store.read_port()
             m.d.comb += [write.en.eq(self.write), write.addr.eq(self.write_address), write.data.eq(data)]
             m.d.comb += read.addr.eq(Cat(lap(), header().bank))
@@ -103,12 +102,13 @@ class Engine(wiring.Component):
         z = pipe.step([x + rounded(part, path.pull_shift) for x, part in zip(old(), pull, strict=True)])
 
         # x <- clip(1.5 z) or round(z)
+        rounds_from = column("rounds_from", self.write_rounds_from)
         z, grown = pipe.step([z, [part + part.shift_right(1) for part in z]])
+        relaxed = pipe.keep(header().sweep < rounds_from)
         clipped = clip(Pipeline(m), grown, model.design.phases, path, bits)
         index = pipe.keep(nearest_phase(pipe, z, model.design.phases))
         level = look_up(m, model.levels, index(), signed(bits))
-        relaxed = header().sweep < path.relaxed_sweeps
-        new = pipe.step([narrowed(Mux(relaxed, a, b), bits) for a, b in zip(clipped, level, strict=True)])
+        new = pipe.step([narrowed(Mux(relaxed(), a, b), bits) for a, b in zip(clipped, level, strict=True)])
         m.d.comb += [
             write.en.eq(valid()),
             write.addr.eq(Cat(lap(), header().number)),
@@ -175,6 +175,7 @@ class Engine(wiring.Component):
         )
         last = (self.leaving_header.sweep == self.model.datapath.sweeps - 1) & (lap == layouts.laps - 1)
         m.d.comb += [
+            result.bank.eq(self.leaving_header.bank),
             result.saturated.eq(self.leaving_header.saturated),
             queue.w_data.eq(result),
             queue.w_en.eq(self.leaving_valid & last),

@@ -5,6 +5,7 @@ from typing import Any
 
 from amaranth import Cat, ClockSignal, Instance, Module, Mux, ResetSignal, Signal, Value, signed, unsigned
 from amaranth.lib import stream, wiring
+from amaranth.lib.data import ArrayLayout
 from amaranth.lib.wiring import In, Out
 
 from firmware_models.fast import SCALE_BITS, FastModel
@@ -48,23 +49,21 @@ class Transmitter(wiring.Component):
         _count(m, lap, layouts.laps, _count(m, slot, layouts.slots, 1))
         passing = (lap == 0) & last.early_valid
         returning = passing & (last.early_header.sweep != last_sweep)
-        finishing = passing & ~returning
 
         bank, loaded, started = Signal(), Signal(), Signal()
-        in_ring, on_old_bank = Signal(range(layouts.capacity + 1)), Signal(range(layouts.capacity + 1))
-        unsent = Signal(range(layouts.queue_depth + 1))
+        unsent, on_old_bank = Signal(range(layouts.queue_depth + 1)), Signal(range(layouts.queue_depth + 1))
         switching = self.symbols.payload.next_channel | ~started
         room = (lap == 0) & ~returning & (unsent != layouts.queue_depth)
         m.d.comb += self.symbols.ready.eq(room & (loaded | ~switching))
-        entering, sending = self.symbols.valid & self.symbols.ready, self.dac.valid & self.dac.ready
-        m.d.sync += [in_ring.eq(in_ring + entering - finishing), unsent.eq(unsent + entering - sending)]
+        entering, sending = self.symbols.valid & self.symbols.ready, Signal()
+        m.d.sync += unsent.eq(unsent + entering - sending)
         with m.If(entering & switching):
-            m.d.sync += [bank.eq(~bank), loaded.eq(0), started.eq(1), on_old_bank.eq(in_ring - finishing)]
-        with m.Elif(finishing & (on_old_bank != 0)):
+            m.d.sync += [bank.eq(~bank), loaded.eq(0), started.eq(1), on_old_bank.eq(unsent - sending)]
+        with m.Elif(sending & (on_old_bank != 0)):
             m.d.sync += on_old_bank.eq(on_old_bank - 1)
 
         m.d.comb += self.channel.ready.eq(~loaded & (on_old_bank == 0))
-        scales = self._load(m, engines, ~bank, loaded)
+        scales, turns = self._load(m, engines, ~bank, loaded)
 
         header, number = Signal(layouts.header), Signal.like(last.early_header.number)
         m.d.sync += number.eq(number + entering)
@@ -93,19 +92,30 @@ class Transmitter(wiring.Component):
                 after.arriving_errors.eq(before.leaving_errors),
             ]
 
-        # The last engine's queue is the last to get a vector's indices.
-        table = dac_table(self.model.design.phases, self.model.design.dac_bits)
-        indices = [index for engine in engines for index in engine.result.indices]
-        m.d.comb += [
-            self.dac.valid.eq(last.result_valid),
-            self.dac.payload.words.eq(
-                Cat(look_up(m, table, i, unsigned(2 * DAC_LANE_BITS)) for i in indices)
-            ),
-            self.dac.payload.saturated.eq(last.result.saturated),
-        ]
         for engine in engines:
             m.d.comb += [engine.lap.eq(engine_lap), engine.result_ready.eq(sending)]
+        self._send(m, engines, turns, sending)
         return m
+
+    def _send(self, m: Module, engines: list[Any], turns: list[Any], sending: Signal) -> None:
+        """Bring the phase indices from the order of the sweeps into that of the DACs, in one stage."""
+        design, bits, last = self.model.design, self.layouts.phase_bits, engines[-1]
+        visited = Signal(design.antennas * bits)
+        m.d.comb += visited.eq(Cat(engine.result.indices for engine in engines))
+        indices = [Signal(bits, name=f"index{n}", reset_less=True) for n in range(design.antennas)]
+        free = self.dac.ready | ~self.dac.valid
+        m.d.comb += sending.eq(last.result_valid & free)  # that queue is the last to get a vector's indices
+        with m.If(free):
+            m.d.sync += [
+                self.dac.valid.eq(last.result_valid),
+                self.dac.payload.saturated.eq(last.result.saturated),
+            ]
+            for index, *banks in zip(indices, *turns, strict=True):
+                m.d.sync += index.eq(visited.word_select(Mux(last.result.bank, banks[1], banks[0]), bits))
+        table = dac_table(design.phases, design.dac_bits)
+        m.d.comb += self.dac.payload.words.eq(
+            Cat(look_up(m, table, i, unsigned(2 * DAC_LANE_BITS)) for i in indices)
+        )
 
     def _place_engine(self, m: Module, place: int) -> Any:
         ports = self.engine.signature.create(path=(f"engine{place}",))
@@ -118,8 +128,8 @@ class Transmitter(wiring.Component):
         )
         return ports
 
-    def _load(self, m: Module, engines: list[Any], spare: Value, loaded: Signal) -> list[Any]:
-        """Deal the channel's columns out to the engines, and return the two banks of scales."""
+    def _load(self, m: Module, engines: list[Any], spare: Value, loaded: Signal) -> tuple[Any, Any]:
+        """Deal the channel's columns out to the engines, and return the two banks of scales and of turns."""
         layouts, payload = self.layouts, self.channel.payload
         lap, place = Signal(layouts.lap_bits), Signal(range(len(engines)))
         taking = self.channel.valid & self.channel.ready
@@ -136,15 +146,21 @@ class Transmitter(wiring.Component):
                 engine.write_address.eq(Cat(lap, spare)),
                 engine.write_response.eq(payload.response),
                 engine.write_weights.eq(payload.weights),
+                engine.write_rounds_from.eq(payload.rounds_from),
             ]
-        return scales
+        shape = ArrayLayout(layouts.turn_bits, self.model.design.antennas)
+        turns = [Signal(shape, name=f"turns{bank}", reset_less=True) for bank in (0, 1)]
+        for bank, held in enumerate(turns):
+            with m.If(taking & (spare == bank)):
+                m.d.sync += held.eq(Cat(held.as_value()[layouts.turn_bits :], payload.turn))
+        return scales, turns
 
     def _map(self, pipe: Pipeline, header: Any, scales: list[Any]) -> list[Pair]:
         """What each user's error gains as a sweep begins: their point, times the fall in the aim."""
         path = self.model.datapath
 
         def aimed(scale: Value, sweep: Value) -> Value:
-            return scale + Mux(sweep < path.relaxed_sweeps, scale >> sweep, 0)
+            return scale + Mux(sweep < path.relaxed_sweeps, scale[1:] >> sweep, 0)
 
         pipe.step([])
         sweep = header().sweep

@@ -60,26 +60,28 @@ def test_more_phases_give_more_margin():
         (256, "256qam", np.asarray),
     ],
 )
-def test_a_blind_qam_receiver_has_no_floor(antennas, modulation, shape):
+def test_without_noise_a_blind_qam_receiver_makes_under_one_error_in_100_000_bits(
+    antennas, modulation, shape
+):
     alphabet, errors = txchain.constellation(modulation), 0
     for seed in range(20):
-        H, symbols = draw(antennas, 8, modulation, vectors=256, seed=seed)
+        H, symbols = draw(antennas, 8, modulation, vectors=768, seed=seed)
         H = shape(H)
         out = txchain.precode("fast", H, symbols, modulation)
         found = rxchain.detect(out.x @ H.T, modulation)
         errors += np.count_nonzero(found.bits != alphabet.demap(symbols))
         assert np.ptp(out.scale, axis=0).max() == 0
         np.testing.assert_allclose(found.scale, out.scale[0], rtol=0.05)
-    assert errors / (20 * symbols.size * alphabet.bits_per_symbol) < 3e-5
+    assert errors / (20 * symbols.size * alphabet.bits_per_symbol) < 1e-5
 
 
-def test_the_qam_scale_leaves_the_stated_headroom():
+def test_few_qam_vectors_need_more_power_than_the_quantizer_passes():
     H, symbols = draw(4096, 6, "16qam", vectors=100_000)
     H = correlated(unequal(H))
     gram = H @ H.conj().T
-    points = symbols * nominal_scale(gram, 4096, txchain.constellation("16qam"), 4)
+    points = symbols * nominal_scale(H, gram, txchain.constellation("16qam"), 4)
     power = np.einsum("tk,tk->t", points.conj(), points @ np.linalg.inv(gram).T).real
-    assert power.mean() + 2.5 * power.std() == pytest.approx(bussgang_gain(4) ** 2, rel=0.01)
+    assert 1e-3 < np.mean(power > bussgang_gain(4) ** 2) < 0.05
 
 
 @pytest.mark.parametrize("modulation", ["qpsk", "16qam"])

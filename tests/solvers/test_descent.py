@@ -5,7 +5,9 @@ import pytest
 
 import txchain
 from tests.draws import draw
-from txchain.solvers.descent.solver import LOADING, STEP, Descent, clip_side
+from txchain.solvers.descent import solver
+from txchain.solvers.descent.feedback import STEP, feedback
+from txchain.solvers.descent.solver import Descent, clip_side, gram_matrix, plan
 from txchain.solvers.phases import quantize
 
 
@@ -32,46 +34,94 @@ def excess(error, symbols, alphabet):
     return np.where((outermost & (parts * levels > 0)) | (levels == 0), 0, parts).view(complex)
 
 
-def plain_descent(H, symbols, scale, alphabet, phases, aims, relaxed):
+def plain_descent(planned, symbols, alphabet, phases, aims, rounded):
     """One antenna at a time in float64. The excess is found anew at every fourth, and tracked in between."""
-    users, antennas = H.shape
-    norms = np.linalg.norm(H, axis=1)
-    rows = H / norms[:, None]
-    gram = rows @ rows.conj().T
-    A = rows / math.sqrt(2 * antennas)
-    W = rows.conj().T @ np.linalg.inv((gram.real if alphabet.order == 2 else gram) + LOADING * np.eye(users))
-    W *= -STEP / np.diag(W @ A).real[:, None]
+    A, W, antennas = planned.response, planned.weights, len(planned.order)
     x = np.zeros((len(symbols), antennas), complex)
-    for sweep, aim in enumerate(aims):
+    for aim, count in zip(aims, rounded, strict=True):
         for n in range(antennas):
             if n % 4 == 0:
-                e = excess(x @ A.T - aim * scale / norms * symbols, symbols, alphabet)
+                e = excess(x @ A - aim * planned.targets * symbols, symbols, alphabet)
             z = x[:, n] + e @ W[n]
-            if sweep < relaxed:
-                new = nearest_in_polygon(1.5 * z, clip_side(phases), 4 if phases == 4 else 8)
-            else:
+            if n < count:
                 new = quantize(z[:, None], phases)[:, 0] * math.sqrt(2)
-            e += np.outer(new - x[:, n], A[:, n])
+            else:
+                new = nearest_in_polygon(1.5 * z, clip_side(phases), 4 if phases == 4 else 8)
+            e += np.outer(new - x[:, n], A[n])
             x[:, n] = new
-    return x / math.sqrt(2 * antennas)
+    return x[:, np.argsort(planned.order)] / math.sqrt(2 * antennas)
+
+
+@pytest.fixture(params=["int16", "float32"])
+def arithmetic(request, monkeypatch):
+    """Both compile for any processor."""
+    monkeypatch.setattr(solver, "has_paired_products", lambda: request.param == "int16")
+    assert txchain.precoder("fast", "qpsk").kernel == request.param
+    return request.param
+
+
+@pytest.mark.parametrize("one_axis", [False, True])
+def test_each_antenna_inverts_the_channel_of_the_weaker_ones(one_axis):
+    H, _ = draw(23, 3, "qpsk")
+    norms = np.linalg.norm(H, axis=1)
+    order, A, W = feedback(H, norms, 0.2, one_axis)
+    rows = (H / norms[:, None])[:, order]
+    assert sorted(order) == list(range(23))
+    assert (np.diff(np.linalg.norm(rows, axis=0)) < 0).all()
+    np.testing.assert_allclose(A, rows.T / math.sqrt(46))
+    for n in range(23):
+        gram = rows[:, n + 1 :] @ rows[:, n + 1 :].conj().T
+        along = rows[:, n].conj() @ np.linalg.inv((gram.real if one_axis else gram) + 0.2 * np.eye(3))
+        np.testing.assert_allclose(W[n], -STEP * along / (along @ A[n]).real, rtol=1e-6)
 
 
 @pytest.mark.parametrize("phases", [4, 8, 64, math.inf])
 @pytest.mark.parametrize("modulation", ["bpsk", "qpsk", "8psk", "32psk", "16qam", "256qam"])
-def test_the_kernel_follows_the_plain_recipe(modulation, phases):
+def test_the_kernel_follows_the_plain_recipe(modulation, phases, arithmetic):
     H, symbols = draw(23, 3, modulation, vectors=83)
     alphabet, scale = txchain.constellation(modulation), np.array([1.5, 1.7, 1.9])
     if not alphabet.is_qam:
         scale *= 2  # out of reach, as in `fast`: with no pull, an octagon's corner ties between two phases
     x = Descent(H, scale, alphabet, phases)(symbols, 5)
-    expected = plain_descent(H, symbols, scale, alphabet, phases, [2, 1.5, 1.25, 1, 1], relaxed=3)
-    # Single precision may tip a decision that is nearly a tie, and with it the rest of that vector.
-    assert (abs(x - expected).max(axis=1) < 1e-3).mean() > 0.95
+    planned = plan(H, scale, alphabet, phases, gram_matrix(H, alphabet))
+    rounded = [0, planned.front // 3, 2 * planned.front // 3, planned.front, 23]
+    expected = plain_descent(planned, symbols, alphabet, phases, [1.5, 1.25, 1.125, 1, 1], rounded)
+    # Short words may tip a decision that is nearly a tie, and with it the rest of that vector.
+    if arithmetic == "float32" or phases == 4:
+        assert (abs(x - expected).max(axis=1) < 1e-3).mean() > 0.95
+    else:  # finer phases tie more often, and differ by less
+        assert (abs(x - expected) ** 2).sum(axis=1).mean() < 0.05
 
 
-def test_a_vector_does_not_depend_on_its_place_in_the_block():
-    H, symbols = draw(30, 5, "16qam", vectors=70)
-    descend = Descent(H, np.ones(5), txchain.constellation("16qam"), 8)
+@pytest.mark.parametrize(("antennas", "users"), [(1, 1), (30, 5), (64, 8), (45, 19)])
+@pytest.mark.parametrize(
+    ("modulation", "phases"), [("bpsk", 4), ("16qam", 4), ("8psk", 8), ("64qam", math.inf)]
+)
+def test_a_vector_does_not_depend_on_its_block(antennas, users, modulation, phases, arithmetic):
+    H, symbols = draw(antennas, users, modulation, vectors=70)
+    descend = Descent(H, np.ones(users), txchain.constellation(modulation), phases)
     block = descend(symbols, 6)
-    for count in (1, 15, 16, 17, 33):
+    np.testing.assert_array_equal([descend(vector[None], 6)[0] for vector in symbols], block)
+    for count in (15, 16, 17, 33):
         np.testing.assert_array_equal(descend(symbols[-count:], 6), block[-count:])
+
+
+@pytest.mark.parametrize(
+    ("antennas", "users", "modulation", "shape"),
+    [
+        (64, 8, "qpsk", np.asarray),
+        (64, 8, "16qam", lambda H: H * np.logspace(0, 2, 8)[:, None]),
+        (64, 3, "16qam", lambda H: H * np.logspace(0, -3, 64)),
+        (64, 2, "8psk", lambda H: np.exp(1j * np.outer([0, 0.05], np.arange(64)))),  # the greatest sums
+        (4096, 8, "256qam", np.asarray),
+        (4096, 8, "32psk", np.asarray),
+        (512, 64, "qpsk", np.asarray),
+    ],
+)
+def test_int16_keeps_the_margin_of_float32(antennas, users, modulation, shape, monkeypatch):
+    H, symbols = draw(antennas, users, modulation, vectors=512)
+    margins = []
+    for paired in (True, False):
+        monkeypatch.setattr(solver, "has_paired_products", lambda paired=paired: paired)
+        margins.append(txchain.precode("fast", shape(H), symbols, modulation).margin.mean())
+    assert 20 * math.log10(margins[0] / margins[1]) == pytest.approx(0, abs=0.05)

@@ -1,12 +1,11 @@
 """The real-time precoder: a fixed number of coordinate-descent sweeps, the same for every vector.
 
-Each user gets a nominal point, scale_k * s_k, with a scale that depends on the channel alone. The signal
+Each user gets a nominal point, scale_k * s_k, with a scale for the channel and the code. The signal
 minimises, approximately and over the Q-phase alphabet, the squared shortfall of every margin below the
 nominal point's. For QAM the scale is one that nearly every vector can reach, so a blind receiver finds it.
 For PSK it lies just beyond reach, so that the weakest margins are always pushed outward.
 """
 
-import math
 from dataclasses import dataclass
 from functools import cache
 
@@ -14,61 +13,81 @@ import numpy as np
 
 from rxchain.constellations import Constellation
 from rxchain.support.arrays import Complex, Real
+from rxchain.support.specs import option
 from txchain.precoders.base import CONSTANT_ENVELOPE, Solver
 from txchain.precoders.results import Solution
 from txchain.precoders.wideband.fast import WidebandDescent
 from txchain.solvers.descent.scale import reachable_scale
-from txchain.solvers.descent.solver import Descent, gram_matrix
+from txchain.solvers.descent.solver import Descent, arithmetic, coarseness, gram_matrix
 from txchain.solvers.phases import bussgang_gain
 
 # For each modulation: the amplitude aimed at, as a multiple of the quantizer's linear gain, and how many
 # standard deviations harder than the mean a vector may be. Tuned on Rayleigh and correlated channels.
 _AMBITION = {
-    "bpsk": (1.22, 1.0),
-    "qpsk": (1.17, 1.0),
-    "8psk": (1.22, 1.0),
-    "16psk": (1.28, 1.0),
-    "32psk": (1.4, 1.0),
-    "16qam": (1.0, 2.5),
-    "64qam": (1.0, 3.25),
-    "256qam": (1.0, 3.5),
+    "bpsk": (1.1, 0.5),
+    "qpsk": (1.11, 0.5),
+    "8psk": (1.12, 0.5),
+    "16psk": (1.18, 0.5),
+    "32psk": (1.25, 0.5),
+    "16qam": (1.06, 2.95),
+    "64qam": (1.04, 3.3),
+    "256qam": (1.04, 3.35),
 }
-_ROUNDING_CLEARANCE = 3.5  # the least margin, in steps of one antenna
+# A code mends the few vectors that fall short, so QAM leaves them little room. And the lower its rate, the
+# more noise there is to hide distortion in: the amplitude gains so much, times (1 - rate) / bits per symbol.
+_CODED_QAM = 0.9, 0.5
+_CODED_GAIN = 3.5
 
 
-def nominal_scale(gram: Complex, antennas: int, alphabet: Constellation, phases: float) -> Real:
-    """(users,): the scale that `fast` aims at, for a channel's `gram_matrix`."""
-    power, deviations, kurtosis, least = _demands(alphabet, phases)
-    return reachable_scale(gram, power, deviations, kurtosis, least / antennas)
+def nominal_scale(
+    H: Complex, gram: Complex, alphabet: Constellation, phases: float, code_rate: float = 1.0
+) -> Real:
+    """(users,): the scale that `fast` aims at, for a channel and its `gram_matrix`."""
+    step = coarseness(alphabet, phases) / H.shape[1]
+    return reachable_scale(H, gram, *_demands(alphabet, phases, code_rate), step)
 
 
 @cache
-def _demands(alphabet: Constellation, phases: float) -> tuple[float, float, float, float]:
-    amplitude, deviations = _AMBITION[alphabet.name]
-    points = alphabet.points
-    step = math.sqrt(2) * math.sin(math.pi / min(phases, 32))
-    margin = float(alphabet.margins(points, points, 1.0).min())
-    kurtosis = float(np.mean(abs(points) ** 4))
-    return (amplitude * bussgang_gain(phases)) ** 2, deviations, kurtosis, _ROUNDING_CLEARANCE * step / margin
+def _demands(alphabet: Constellation, phases: float, code_rate: float) -> tuple[float, float, float]:
+    amplitude, deviations = _CODED_QAM if alphabet.is_qam and code_rate < 1 else _AMBITION[alphabet.name]
+    amplitude += _CODED_GAIN * (1 - code_rate) / alphabet.bits_per_symbol
+    return (amplitude * bussgang_gain(phases)) ** 2, deviations, float(np.mean(abs(alphabet.points) ** 4))
 
 
 @dataclass(frozen=True, kw_only=True)
 class Fast(WidebandDescent):
-    """Fixed-latency coordinate descent in float32, for real time."""
+    """Fixed-latency coordinate descent, for real time."""
 
     name = "fast"
     source = "txchain"
     supported_phases = CONSTANT_ENVELOPE
+    revision = 2
+
+    max_effort: int = option(
+        3,
+        "most times the sweeps on a flat channel whose users are alike; 1 fixes the time",
+        minimum=1,
+        maximum=10,
+    )
+
+    @property
+    def kernel(self) -> str:
+        """The arithmetic of the sweeps for a flat channel on this processor: "int16" or "float32"."""
+        return arithmetic()
 
     @property
     def steady_scale(self) -> bool:
         return self.constellation.is_qam
 
+    def _sweeps(self, effort: int) -> int:
+        """The sweeps for a channel whose plan asks for that `effort`."""
+        return self.iterations * min(effort, self.max_effort)
+
     def design(self, H: Complex, noise_var: float | None) -> Solver:
-        alphabet, phases, sweeps = self.constellation, self.phases, self.iterations
+        alphabet, phases = self.constellation, self.phases
         assert phases is not None
         gram = gram_matrix(H, alphabet)
-        scale = nominal_scale(gram, H.shape[1], alphabet, phases)
-        descend = Descent(H, scale, alphabet, phases, gram)
-        held = scale if alphabet.is_qam else None
-        return lambda symbols: Solution(descend(symbols, sweeps), scale=held)
+        scale = nominal_scale(H, gram, alphabet, phases, self.code_rate)
+        descent = Descent(H, scale, alphabet, phases, gram)
+        descend, held = descent.with_sweeps(self._sweeps(descent.effort)), scale if alphabet.is_qam else None
+        return lambda symbols: Solution(descend(symbols), held)

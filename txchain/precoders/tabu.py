@@ -45,6 +45,7 @@ class Tabu(Precoder):
 
     name = "tabu"
     source = "txchain"
+    revision = 2
 
     iterations: int | None = option(
         None,
@@ -72,7 +73,7 @@ class Tabu(Precoder):
             steps = min(1000 if alphabet.is_qam else 160, _DEFAULT_WORK // H.size)
         heard = abs(H).max(axis=1) > 1e-30
         scales = np.zeros(len(H))
-        scales[heard], deviation = plan_scales(H[heard], alphabet, self.phases, noise_var)
+        scales[heard], deviation = plan_scales(H[heard], alphabet, self.phases, noise_var, self.code_rate)
         problem = _Problem(H[heard] / scales[heard, None], alphabet, self.phases, deviation)
 
         def solve(symbols: Complex) -> Solution:

@@ -7,7 +7,8 @@ import numpy as np
 from rxchain.constellations import Constellation
 from rxchain.support.arrays import Complex, Real
 from txchain.precoders.fast import nominal_scale
-from txchain.solvers.descent.solver import gram_matrix, normalised_inverse
+from txchain.solvers.descent.scale import normalised_inverse
+from txchain.solvers.descent.solver import gram_matrix
 
 # Ratios of a nominal point's margin to the deviation of the noise.
 _ASSUMED_QAM = 3.3  # when the noise is not given: a bit error rate of a few in 10,000
@@ -30,7 +31,7 @@ def antenna_step(H: Complex, phases: int) -> Real:
 
 
 def plan_scales(
-    H: Complex, alphabet: Constellation, phases: int, noise_var: float | None
+    H: Complex, alphabet: Constellation, phases: int, noise_var: float | None, code_rate: float = 1.0
 ) -> tuple[Real, Real]:
     """Each user's scale, and the deviation of the noise on one axis to design for, relative to that scale.
 
@@ -42,7 +43,7 @@ def plan_scales(
     # A direction weaker than the loading is lost in the rounding anyway.
     norms, inverse = normalised_inverse(gram, 6 * (math.sin(math.pi / phases) / margin / antennas) ** 2)
     price = inverse.diagonal().real / norms**2  # the power that a unit scale takes
-    budget = price @ nominal_scale(gram, antennas, alphabet, phases) ** 2
+    budget = price @ nominal_scale(H, gram, alphabet, phases, code_rate) ** 2
     equal_margin = margin * math.sqrt(budget / price.sum())
     if noise_var is None:
         deviation = equal_margin / (_ASSUMED_QAM if alphabet.is_qam else _ASSUMED_PSK)

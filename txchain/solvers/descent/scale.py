@@ -1,35 +1,40 @@
-"""The scale that a constant-envelope array can hold for nearly every symbol vector."""
+"""The scale that a constant-envelope array can hold for nearly every vector, and how hard that is."""
 
 import math
 
 import numpy as np
 
-from rxchain.jit import kernel
+from rxchain.jit import REORDER, kernel
 from rxchain.support.arrays import Complex, Real
-from txchain.solvers.descent.solver import SILENT, normalised_inverse
 
-_EQUAL_POWER_SHARES = 0.15, 0.85
+SILENT = 1e-200  # a user whose channel has less power than this gets nothing
+_EQUAL_POWER_SHARES = 0.13, 0.85
+_BLUR = 3.0  # a direction weaker than this many squared steps is lost in the rounding anyway
 
 
-@kernel(nogil=False)
-def reachable_scale(gram: Complex, power: float, deviations: float, kurtosis: float, least: float) -> Real:
+@kernel(fastmath=REORDER, nogil=False)
+def reachable_scale(
+    H: Complex, gram: Complex, power: float, deviations: float, kurtosis: float, step: float
+) -> Real:
     """Each user's scale, such that zero forcing needs `power` for a vector `deviations` harder than the mean.
 
     Zero forcing needs the power t^H G^-1 t for the received points t. Its mean and variance over
-    independent symbols with E|s|^4 = `kurtosis` have closed forms.
+    independent symbols with E|s|^4 = `kurtosis` have closed forms. Its tail is longer when one weak direction
+    dominates, and shorter with few users. Antennas of equal power deliver less, the more unequal the
+    amplitudes that zero forcing asks of them.
 
     Noise asks for the same scale for all. Rounding disturbs each user in proportion to their channel's norm,
-    and asks for `least` times that norm. The squared scales are a blend of the two.
+    and asks for a scale well above `step` times that norm. The squared scales are a blend of the two.
     """
-    users = len(gram)
-    loading = least * least / 4  # a direction weaker than this is lost in the rounding anyway
+    users, loading = len(H), _BLUR * step * step
     norms, inverse = normalised_inverse(gram, loading)
     equal_cost = relative_cost = 0.0
     for k in range(users):
         if gram[k, k].real > SILENT:
             relative_cost += inverse[k, k].real * (1 + loading)
             equal_cost += inverse[k, k].real * (1 + loading) / norms[k] ** 2
-    share = min(_EQUAL_POWER_SHARES[0] + least * least * relative_cost / power, _EQUAL_POWER_SHARES[1])
+    rounding = step * step * relative_cost  # the power that makes up for one step at every user
+    share = min(_EQUAL_POWER_SHARES[0] + 10 * rounding / power, _EQUAL_POWER_SHARES[1])
     squares = np.zeros(users)  # of the scales over the norms, at a mean power of 1
     for k in range(users):
         if gram[k, k].real > SILENT:
@@ -39,7 +44,71 @@ def reachable_scale(gram: Complex, power: float, deviations: float, kurtosis: fl
         for j in range(users):
             size = inverse[i, j].real ** 2 + inverse[i, j].imag ** 2
             variance += squares[i] * squares[j] * size * (kurtosis - 1 if i == j else 1.0)
-    hardest = 1 + deviations * math.sqrt(max(variance, 0.0))
+    tail = (math.sqrt(max(variance, 0.0)) + variance / 4) * (users / 8) ** 0.1
+    hardest = 1 + deviations * tail + 0.6 * rounding
+    evenness = _evenness(H, inverse, norms, squares)
     for k in range(users):
-        norms[k] *= math.sqrt(squares[k] * power / hardest)
+        norms[k] *= math.sqrt(squares[k] * power / hardest) * evenness
     return norms
+
+
+@kernel(fastmath=REORDER, forceinline=True)
+def _evenness(H: Complex, inverse: Complex, norms: Real, squares: Real) -> float:
+    """The mean over the rms of the amplitudes that zero forcing asks of the antennas."""
+    users, antennas = H.shape
+    powers, real, imag = np.zeros(antennas), np.empty(antennas), np.empty(antennas)
+    for k in range(users):
+        real[:] = imag[:] = 0
+        for j in range(users):
+            a, b = inverse[k, j].real / norms[j], inverse[k, j].imag / norms[j]
+            for n in range(antennas):
+                real[n] += a * H[j, n].real - b * H[j, n].imag
+                imag[n] += a * H[j, n].imag + b * H[j, n].real
+        for n in range(antennas):
+            powers[n] += squares[k] * (real[n] ** 2 + imag[n] ** 2)
+    amplitude, power = 0.0, SILENT
+    for n in range(antennas):
+        amplitude += math.sqrt(powers[n])
+        power += powers[n]
+    return amplitude / math.sqrt(antennas * power)
+
+
+@kernel(fastmath=REORDER, nogil=False)
+def conditions(gram: Complex, scale: Real, step: float) -> tuple[Real, Real, float, float]:
+    """The rows' norms, the scales over them, the roughness and the separation.
+
+    The roughness is one antenna's step over the users' margin. The separation is the share of a user's
+    channel that zero forcing can use, as a harmonic mean.
+    """
+    norms, inverse = normalised_inverse(gram, _BLUR * step * step)
+    targets, power, cost = np.empty(len(gram)), 0.0, 0.0
+    for k in range(len(gram)):
+        targets[k] = scale[k] / norms[k]
+        power += targets[k] ** 2
+        cost += inverse[k, k].real * (1 + _BLUR * step * step)
+    return norms, targets, min(step * math.sqrt(len(gram) / power), 10.0), len(gram) / cost
+
+
+@kernel(fastmath=REORDER, nogil=False)
+def normalised_inverse(gram: Complex, loading: float) -> tuple[Real, Complex]:
+    """The rows' norms (1 for a row of zeros), and (G + loading I)^-1 for the G of the normalised rows."""
+    size = len(gram)
+    norms, inverse = np.empty(size), np.empty((size, size), np.complex128)
+    for i in range(size):
+        norms[i] = math.sqrt(gram[i, i].real) if gram[i, i].real > SILENT else 1.0
+    for i in range(size):
+        for j in range(size):
+            inverse[i, j] = gram[i, j] * (1 / (norms[i] * norms[j]))
+        inverse[i, i] = 1 + loading
+    for pivot in range(size):  # Gauss-Jordan in place; a positive definite matrix needs no exchanges
+        reciprocal = 1 / inverse[pivot, pivot].real
+        inverse[pivot, pivot] = 1
+        for j in range(size):
+            inverse[pivot, j] *= reciprocal
+        for i in range(size):
+            if i != pivot:
+                factor = inverse[i, pivot]
+                inverse[i, pivot] = 0
+                for j in range(size):
+                    inverse[i, j] -= factor * inverse[pivot, j]
+    return norms, inverse

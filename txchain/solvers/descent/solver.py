@@ -1,43 +1,90 @@
-"""Coordinate descent over the antennas, for a whole block at a fixed cost.
+"""Coordinate descent over the antennas, at the same cost for every vector.
 
 User k should receive aim * scale_k * s_k. Their error is r_k, and its excess e_k is the part that costs
-margin. A sweep visits each antenna n in turn:
+margin. A sweep visits each antenna n in turn, from the strongest to the weakest:
 
     z = x_n + sum_k W_nk e_k,    x_n <- clip(GROWTH * z)  or  round(z),    r <- r + A_n (change in x_n).
 
-A is the channel with rows of norm 1. W is its regularised inverse, with each antenna's row scaled so that
-sum_k W_nk A_kn = -STEP. Early sweeps clip, and the last ones round, so that each antenna makes up for the
-rounding of the others. The aim starts at 2 and halves its distance to 1, which makes the first antennas
-of a sweep do their share.
+A is the channel with rows of norm 1. W_n inverts the channel of the antennas after n, with a loading, and is
+scaled so that sum_k W_nk A_kn = -STEP. So an antenna mends first what the later ones could not: early ones
+serve the channel's weak directions, and the last ones cancel the rounding that the users would hear.
+
+The first sweep clips every antenna and the last rounds every one. In between, rounding spreads from the
+strongest antennas. The aim starts at 1.5 and halves its distance to 1, which makes the first antennas of a
+sweep do their share.
 """
 
 import math
-from functools import cache
-from typing import Any
+from collections.abc import Callable
+from functools import cache, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from rxchain.constellations import Constellation, Psk, Qam
-from rxchain.jit import REORDER, kernel
-from rxchain.support.arrays import Complex, Real
-from txchain.solvers.descent.sweeps import GROUP, sweep_block
+from rxchain.support.arrays import Complex, Integer, Real
+from txchain.solvers.descent.feedback import feedback
+from txchain.solvers.descent.moves import UNIT
+from txchain.solvers.descent.one_vector import sweep_vector
+from txchain.solvers.descent.packing import pack
+from txchain.solvers.descent.scale import conditions
+from txchain.solvers.descent.sweeps import sweep_block
+from txchain.solvers.simd.integers import has_paired_products
 
-STEP = 1.25
-LOADING = 0.5  # added to the Gram matrix of A, whose diagonal is 1
-SILENT = 1e-200  # a user whose channel has less power than this gets nothing
 _NEAR_CIRCLE = 1.36  # the sides of an octagon that runs half inside and half outside the alphabet's circle
+_LOADING = 0.17  # at a roughness and a separation of 1
+_ALIKE = 0.75  # users are alike below this share of the separation that independent fading gives
+_SIGNAL = np.dtype(np.complex64)
+
+
+class Plan(NamedTuple):
+    """What the sweeps need to know of a channel, in any arithmetic."""
+
+    order: Integer  # (antennas,): the antenna that is visited first, second, ...
+    response: Complex  # A, (antennas, users), in that order
+    weights: Complex  # W, likewise
+    targets: Real  # (users,): the scales, over the rows' norms
+    front: int  # how many antennas are rounded in the last sweep but one
+    effort: int  # how many times the usual number of sweeps are worth making
+
+
+def plan(H: Complex, scale: Real, alphabet: Constellation, phases: float, gram: Complex) -> Plan:
+    """The plan for a channel and its `gram_matrix`.
+
+    The rougher the antennas' steps beside the margin, the more of the work goes into cancelling them: the
+    loading is smaller, rounding starts sooner, and alike users get more sweeps. The constants were tuned on
+    Rayleigh, correlated and measured channels.
+    """
+    users, antennas = H.shape
+    norms, targets, roughness, separation = conditions(gram, scale, coarseness(alphabet, phases) / antennas)
+    loading = _LOADING * separation ** (1 / 3) / roughness
+    front = round(antennas * min(max(5 * roughness - 0.4, 0), 0.9))
+    alike = separation < _ALIKE * (1 - (users - 1) / antennas)
+    effort = max(int(10 * roughness), 1) if alike else 1
+    return Plan(*feedback(H, norms, loading, alphabet.order == 2), targets, front, effort)
 
 
 def relaxed_sweeps(sweeps: int) -> int:
-    """How many sweeps clip. The rest round."""
+    """How many sweeps aim beyond the nominal points."""
     return max(sweeps - 2, sweeps // 2)
 
 
-@cache
 def aims(sweeps: int) -> Real:
     """The multiple of the nominal point that each sweep aims at."""
     index = np.arange(sweeps)
-    return np.where(index < relaxed_sweeps(sweeps), 1 + 0.5**index, 1).astype(np.float32)
+    return np.where(index < relaxed_sweeps(sweeps), 1 + 0.5 ** (index + 1), 1)
+
+
+def rounded_antennas(sweeps: int, front: int, antennas: int) -> Integer:
+    """How many antennas each sweep rounds, from the first of the order. It clips the others."""
+    return np.append(front * np.arange(sweeps - 1) // max(sweeps - 2, 1), antennas)
+
+
+@cache
+def coarseness(alphabet: Constellation, phases: float) -> float:
+    """The rms step on one axis between an antenna's neighbouring phases, over the constellation's margin."""
+    margin = float(alphabet.margins(alphabet.points, alphabet.points, 1.0).min())
+    return math.sqrt(2) * math.sin(math.pi / min(phases, 32)) / margin
 
 
 def clip_side(phases: float) -> float:
@@ -65,10 +112,9 @@ def gram_matrix(H: Complex, alphabet: Constellation) -> Complex:
     return gram
 
 
-def matrices(H: Complex, gram: Complex) -> tuple[Real, Complex, Complex]:
-    """The rows' norms, and A and W, both (users, antennas), for x in units of 1 / sqrt(2 antennas)."""
-    norms, inverse = normalised_inverse(gram, LOADING)
-    return norms, *_balanced(H, (inverse / norms) @ H, norms)
+def arithmetic() -> str:
+    """What the sweeps multiply on this processor: "int16" or "float32"."""
+    return "int16" if has_paired_products() else "float32"
 
 
 class Descent:
@@ -77,85 +123,42 @@ class Descent:
     def __init__(
         self, H: Complex, scale: Real, alphabet: Constellation, phases: float, gram: Complex | None = None
     ) -> None:
-        norms, response, weights = matrices(H, gram_matrix(H, alphabet) if gram is None else gram)
-        self._antennas = H.shape[1]
-        self._channel: tuple[Any, ...] = (scale / norms).astype(np.float32), *_grouped(response, weights)
-        self._rules: tuple[Any, ...] = _rules(alphabet, phases)
+        planned = plan(H, scale, alphabet, phases, gram_matrix(H, alphabet) if gram is None else gram)
+        self.effort = planned.effort
+        self._antennas, self._front, self._paired = H.shape[1], planned.front, has_paired_products()
+        words, steps, nominal = pack(*planned[:4], sector_sine(alphabet) > 0, self._paired)
+        words = words.view(np.int32) if self._paired else words
+        self._channel = words, steps, nominal, _rules(alphabet, phases)
 
     def __call__(self, symbols: Complex, sweeps: int) -> Complex:
         """The complex64 signal, (vectors, antennas), for contiguous complex128 symbols."""
-        parts = np.empty((len(symbols), 2 * self._antennas), np.float32)
-        sweep_block(parts, symbols, aims(sweeps), relaxed_sweeps(sweeps), *self._channel, *self._rules)
-        return parts.view(np.complex64)
+        return self.with_sweeps(sweeps)(symbols)
+
+    def with_sweeps(self, sweeps: int) -> Callable[[Complex], Complex]:
+        """The same function of the symbols alone, with as little as possible left to do in each call."""
+        antennas, (words, steps, nominal, rules) = self._antennas, self._channel
+        schedule = _schedule(sweeps, self._front, antennas)
+        alone = sweep_vector if self._paired else sweep_block
+
+        def descend(symbols: Complex) -> Complex:
+            x = np.empty((len(symbols), antennas), _SIGNAL)
+            (alone if len(x) == 1 else sweep_block)(x, symbols, schedule, words, steps, nominal, rules)
+            return x
+
+        return descend
+
+
+@lru_cache(maxsize=1024)
+def _schedule(sweeps: int, front: int, antennas: int) -> Real:
+    """For each sweep, how far the aim falls and how many antennas are rounded."""
+    falls = -np.diff(aims(sweeps), prepend=0)
+    return np.column_stack([falls, rounded_antennas(sweeps, front, antennas)]).astype(np.float32)
 
 
 @cache
-def _rules(alphabet: Constellation, phases: float) -> tuple[float, float, float, Real, bool]:
-    """The regions' shape, the clip's size, and the turns of the bisection that rounds a phase."""
+def _rules(alphabet: Constellation, phases: float) -> Real:
+    """The array that the module `moves` explains."""
     halvings = 0 if math.isinf(phases) else int(phases).bit_length() - 3
-    turns = np.exp(1j * np.pi / 8 / 2 ** np.arange(halvings)).astype(np.complex64).view(np.float32)
-    return outer_edge(alphabet), sector_sine(alphabet), clip_side(phases), turns, math.isinf(phases)
-
-
-@kernel(fastmath=REORDER, nogil=False)
-def normalised_inverse(gram: Complex, loading: float) -> tuple[Real, Complex]:
-    """The rows' norms (1 for a row of zeros), and (G + loading I)^-1 for the G of the normalised rows."""
-    size = len(gram)
-    norms, inverse = np.empty(size), np.empty((size, size), np.complex128)
-    for i in range(size):
-        norms[i] = math.sqrt(gram[i, i].real) if gram[i, i].real > SILENT else 1.0
-    for i in range(size):
-        for j in range(size):
-            inverse[i, j] = gram[i, j] * (1 / (norms[i] * norms[j]))
-        inverse[i, i] = 1 + loading
-    for pivot in range(size):  # Gauss-Jordan in place; a positive definite matrix needs no exchanges
-        reciprocal = 1 / inverse[pivot, pivot].real
-        inverse[pivot, pivot] = 1
-        for j in range(size):
-            inverse[pivot, j] *= reciprocal
-        for i in range(size):
-            if i != pivot:
-                factor = inverse[i, pivot]
-                inverse[i, pivot] = 0
-                for j in range(size):
-                    inverse[i, j] -= factor * inverse[pivot, j]
-    return norms, inverse
-
-
-@kernel(fastmath=REORDER, nogil=False)
-def _balanced(H: Complex, inverse_conjugate: Complex, norms: Real) -> tuple[Complex, Complex]:
-    users, antennas = H.shape
-    response, weights = np.empty(H.shape, np.complex128), np.empty(H.shape, np.complex128)
-    leverage = np.zeros(antennas)
-    for k in range(users):
-        factor = 1 / (norms[k] * math.sqrt(2 * antennas))
-        for n in range(antennas):
-            response[k, n] = H[k, n] * factor
-            leverage[n] += (inverse_conjugate[k, n].conjugate() * response[k, n]).real
-    for n in range(antennas):
-        leverage[n] = -STEP / (leverage[n] + 1e-12)  # a dead antenna has none
-    for k in range(users):
-        for n in range(antennas):
-            weights[k, n] = inverse_conjugate[k, n].conjugate() * leverage[n]
-    return response, weights
-
-
-@kernel(fastmath=REORDER, nogil=False)
-def _grouped(response: Complex, weights: Complex) -> tuple[Real, Real, Real]:
-    """A and W in the order that the sweeps read them, and W A within each group of antennas."""
-    users, antennas = response.shape
-    groups = (antennas + GROUP - 1) // GROUP
-    heard = np.zeros((groups, users, 2 * GROUP), np.float32)
-    pulled = np.zeros((groups, users, 2 * GROUP), np.float32)
-    coupling = np.zeros((groups, GROUP, 2 * GROUP), np.float32)
-    for n in range(antennas):
-        group, place = n // GROUP, 2 * (n % GROUP)
-        for k in range(users):
-            heard[group, k, place], heard[group, k, place + 1] = response[k, n].real, response[k, n].imag
-            pulled[group, k, place], pulled[group, k, place + 1] = weights[k, n].real, weights[k, n].imag
-        for earlier in range(n % GROUP):
-            total = 0j
-            for k in range(users):
-                total += weights[k, n] * response[k, group * GROUP + earlier]
-            coupling[group, earlier, place], coupling[group, earlier, place + 1] = total.real, total.imag
-    return heard, pulled, coupling
+    turns = np.exp(1j * np.pi / 8 / 2 ** np.arange(halvings)).view(np.float64)
+    shape = outer_edge(alphabet), sector_sine(alphabet)
+    return np.array([*shape, UNIT * clip_side(phases), math.isinf(phases), *turns], np.float32)

@@ -56,7 +56,7 @@ def follow_pilots(
     """Read the frame whose lead, if it has one, begins at `filtered[first]`. Fills in the data `symbols`."""
     load(track, grid, filtered, first)
     resample(track, grid)
-    work = np.empty((4, known.tones.shape[1]), np.float32)
+    work = np.empty((6, known.tones.shape[2]), np.float32)
     match = identify(track.heard, known, last_guess, np.empty(len(known.places), np.complex128), work)
     if match.guess < 0:
         return Sighting(match.guess, 0.0, 0.0, 0.0)

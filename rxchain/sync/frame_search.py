@@ -74,7 +74,8 @@ class FrameSearch(ABC, Generic[Found]):
 
     def flush(self) -> list[Found]:
         """End the stream, and return the frames that were waiting for the samples after them."""
-        if (end := self._origin + len(self._filtered)) < self._word_samples // 2:
+        end = self._origin + len(self._filtered)
+        if max(self._next - self._pulse.centre, 0) + self._word_samples > end:  # no further sync word fits
             return []
         tail = self._filter(np.zeros(len(self._pulse.taps), np.complex64))
         silence = np.zeros(max(self._word.span, self._frame_samples) + 2 * self._margin, np.complex64)
@@ -86,7 +87,7 @@ class FrameSearch(ABC, Generic[Found]):
         held = self._origin + len(self._filtered)
         while self._next < end:
             if self._peak is None:
-                self._peak = self._scan()
+                self._peak = self._scan(end)
             if self._peak is None or held <= self._next + self._frame_samples + self._margin:
                 break
             (fraction, score), self._peak = self._peak, None
@@ -96,12 +97,14 @@ class FrameSearch(ABC, Generic[Found]):
         self._filtered, self._origin = self._filtered[spent:], self._origin + spent
         return found
 
-    def _scan(self) -> tuple[float, float] | None:
+    def _scan(self, end: float) -> tuple[float, float] | None:
         """Move on to the next peak, or as far as the samples allow."""
         first = self._next - self._opening_samples - self._origin
-        if first - 1 + self._word.span > len(self._filtered):
+        last = end + self._pulse.centre - self._word_samples - self._opening_samples - self._origin
+        samples = self._filtered[: int(min(last + self._word.span, len(self._filtered)))]
+        if first - 1 + self._word.span > len(samples):
             return None
-        reached, fraction, score = scan(self._filtered, first, self._word)
+        reached, fraction, score = scan(samples, first, self._word)
         self._next += reached - first
         return (fraction, score) if score else None
 

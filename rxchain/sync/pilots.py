@@ -28,9 +28,9 @@ class Known(NamedTuple):
 
     places: Integer
     symbols: Complex  # (ADDRESSES, places)
-    tones: Real  # (2 * pilots, carriers): the cosines and then the sines of a transform over the pilots
+    tones: Real  # (2, pilots, carriers): the cosines and sines of a transform over the pilots, from 0 upward
     offsets: Integer  # of its rows
-    guesses: int  # each user, and each again with I and Q swapped unless that changes nothing
+    guesses: Integer  # as in `Match`, in the order in which to try them
 
 
 class Match(NamedTuple):
@@ -44,27 +44,26 @@ def known_for(alphabet: Constellation, pilots: int) -> Known:
     places = np.append(np.arange(WORDS), WORDS + PILOT_SPACING * np.arange(pilots)) + LEAD - OPENING.size
     words = [word_symbols(alphabet, "opening", OPENING), word_symbols(alphabet, "preamble", PREAMBLE)]
     symbols = np.concatenate([*words, known_points(alphabet, "pilots", pilots)]).T
-    carriers = whole_tiles(3 * pilots)
-    angles = 2 * np.pi * np.outer(np.arange(pilots), np.arange(carriers)) / carriers
-    tones = on_cache_line(np.concatenate([np.cos(angles), np.sin(angles)]))
-    guesses = ADDRESSES * (1 if alphabet.order == 2 else 2)
+    carriers = whole_tiles(pilots)
+    angles = np.pi * np.outer(np.arange(pilots), np.arange(carriers)) / carriers
+    tones = on_cache_line(np.array([np.cos(angles), np.sin(angles)]))
+    # Users are numbered from 0, so the low ones come first. A swap changes nothing for BPSK.
+    guesses = np.arange(ADDRESSES * (1 if alphabet.order == 2 else 2))
+    guesses = guesses[np.argsort(guesses % ADDRESSES // 16, kind="stable")]
     return Known(
-        places, np.ascontiguousarray(symbols, np.complex64), tones, carriers * np.arange(2 * pilots), guesses
+        places, np.ascontiguousarray(symbols, np.complex64), tones, carriers * np.arange(pilots), guesses
     )
 
 
 @step
 def identify(heard: Real, known: Known, last: Whole, products: Complex, work: Real) -> Match:
-    """Try `last` first, which is the last frame's guess or negative. `work` is (4, carriers)."""
+    """Try `last` first, which is the last frame's guess or negative. `work` is (6, carriers)."""
     pilots, best, best_share = len(known.places) - WORDS, Match(np.intp(-1), 0.0, 0.0), _JOINT
-    for trial in range(-1 if last >= 0 else 0, known.guesses):
-        # Users are numbered from 0, so the low ones come first, each in both orders of I and Q.
-        guess = (
-            last if trial < 0 else trial if known.guesses == ADDRESSES else trial // 2 + trial % 2 * ADDRESSES
-        )
+    for trial in range(-1 if last >= 0 else 0, len(known.guesses)):
+        guess = last if trial < 0 else known.guesses[trial]
         energy = _multiply(heard, known, guess, np.intp(WORDS), len(products), products)
         carrier, power = _strongest_tone(products[WORDS:], known, work)
-        if not power > 0.8 * _FAINT * pilots * energy:  # a tone between two carriers loses some
+        if not power > 0.75 * _FAINT * pilots * energy:  # a tone between two carriers loses some
             continue
         total = _sum_at(products[WORDS:], known.places[WORDS], np.intp(PILOT_SPACING), carrier)
         match = Match(guess, carrier, cmath.phase(total) / (2 * math.pi))
@@ -97,23 +96,32 @@ def _multiply(heard: Real, known: Known, guess: Whole, begin: Whole, end: Whole,
 @step
 def _strongest_tone(values: Complex, known: Known, work: Real) -> tuple[float, float]:
     """The carrier at which the values add up best, and the squared size of that sum."""
-    count, carriers = len(values), known.tones.shape[1]
+    count, half = known.tones.shape[1:]
     for i in range(count):
-        work[2, i], work[2, count + i] = values[i].real, values[i].imag
-        work[3, i], work[3, count + i] = values[i].imag, -values[i].real
-    for row in range(2):
-        for i in range(0, carriers, TILE):
-            weighted_sum(work, row * carriers + i, known.tones, i, known.offsets, work[2 + row, : 2 * count])
-    power, marked = work[0], np.int64(0)
-    for i in range(carriers):
-        power[i] = work[0, i] * work[0, i] + work[1, i] * work[1, i]
+        work[4, i], work[5, i] = values[i].real, values[i].imag
+    for row in range(
+        4
+    ):  # each part with the cosines and with the sines, which serves both signs of a carrier
+        table, weights = known.tones[row & 1], work[4 + (row >> 1), :count]
+        for i in range(0, half, TILE):
+            weighted_sum(work, row * half + i, table, i, known.offsets, weights)
+    above, below = work[4], work[5]
+    for i in range(half):
+        above[i] = (work[0, i] + work[3, i]) ** 2 + (work[2, i] - work[1, i]) ** 2
+        below[i] = (work[0, i] - work[3, i]) ** 2 + (work[2, i] + work[1, i]) ** 2
+    marked = np.int64(0)
+    for i in range(half - 1):
         # Positive floats sort as their bits do, and the largest integer is found by a loop that vectorises.
-        marked = max(marked, np.int64(np.float32(power[i]).view(np.int32)) << 32 | i)
+        marked = max(marked, np.int64(np.float32(max(above[i], below[i])).view(np.int32)) << 32 | i)
     best = marked & 0xFFFFFFFF
-    top = power[best]
-    before, after = power[best - 1], power[(best + 1) % carriers]
-    turns = (best + (after - before) / (2 * (2 * top - before - after) + 1e-20)) / carriers
-    return (turns - np.floor(turns + 0.5)) / PILOT_SPACING, np.float64(top)
+    sign, power = (1, above) if above[best] >= below[best] else (-1, below)
+    before, top, after = (
+        math.sqrt(power[best - 1] if best else below[1]),
+        power[best],
+        math.sqrt(power[best + 1]),
+    )
+    between = (after - before) / (2 * (2 * math.sqrt(top) - before - after) + 1e-20)
+    return sign * (best + between) / (2 * half * PILOT_SPACING), np.float64(top)
 
 
 @step

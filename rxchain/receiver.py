@@ -36,8 +36,8 @@ class Frame:
     found: Detected  # its data, (vectors, 1)
     packet: Packet | None  # None if the CRC failed
     message: Bits  # its bits after decoding, right or not; `payload_bits` descrambles them
-    format: FrameFormat  # the receiver's, with the code that the frame names; none if that is unknown
-    code: str | None  # such as "ldpc:rate=1/2"; "custom" for one that is not built in, and None for none
+    format: FrameFormat  # of `message`: the receiver's own, unless the packet is intact in another code
+    code: str | None  # what the frame names, such as "ldpc:rate=1/2"; "custom" if that is not built in
 
     @property
     def snr_db(self) -> float:
@@ -82,15 +82,16 @@ class Receiver(FrameSearch[Frame]):
             return None
         self._last, self.swapped, user = seen, bool(seen.guess >= ADDRESSES), int(seen.guess % ADDRESSES)
         format, number = self._named_format(track, seen, user)
-        found = self._decide(track, symbols) if number is None else self._detect(symbols)
-        if format.code is None:
-            message = found.bits
-        else:
-            message = format.code.decode(found.llr[None], format.constellation.bits_per_symbol)[0]
         code = format.code.spec if isinstance(format.code, LdpcCode) else None if number is None else "custom"
+        found = self._decide(track, symbols) if number is None else self._detect(symbols)
+        packet = unpack(message := _decoded(found, format), user)
+        if packet is None and format is not self.format:  # the name may be what is damaged
+            format = self.format
+            packet = unpack(message := _decoded(found, format), user)
+        if packet is not None:
+            self._expected = format
         start -= 0 if number is None else LEAD * oversampling
-        carrier = float(track.state[CARRIER])
-        return Frame(user, start, carrier, found, unpack(message, user), message, format, code)
+        return Frame(user, start, float(track.state[CARRIER]), found, packet, message, format, code)
 
     def unbroken(self, frame: Frame) -> int:
         if frame.packet is not None:
@@ -106,9 +107,8 @@ class Receiver(FrameSearch[Frame]):
         points = told.field_points[:, user]
         field = track.heard[0, :FIELD] * points.real + track.heard[1, :FIELD] * points.imag
         number = read_number(field, seen.opening, seen.pilots, expected.code_number, told.packet_bits)
-        if number != expected.code_number:
-            self._expected = told if number == told.code_number else _with_code(told, number)
-        return self._expected, number
+        known = (format for format in (expected, told) if format.code_number == number)
+        return next(known, None) or _with_code(told, number), number
 
     def _decide(self, track: Track, symbols: Complex) -> Detected:
         """Track by decisions, which only the SNR of an uncoded link makes reliable, and then detect."""
@@ -134,6 +134,12 @@ class Receiver(FrameSearch[Frame]):
     def _block_scales(self, symbols: Complex) -> Real:
         blocks = np.ascontiguousarray(symbols.reshape(-1, self.format.block).T)
         return self._estimator(blocks, self.format.constellation)
+
+
+def _decoded(found: Detected, format: FrameFormat) -> Bits:
+    if format.code is None:
+        return found.bits
+    return format.code.decode(found.llr[None], format.constellation.bits_per_symbol)[0]
 
 
 def _with_code(format: FrameFormat, number: int | None) -> FrameFormat:

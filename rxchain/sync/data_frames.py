@@ -19,7 +19,7 @@ LAST_PILOTS = 16  # those that show whether a frame came to its end
 _KNOTS = 64  # about as many, whatever the frame's length
 _WORDS_WORTH = 48  # pilots, to the phase: not 128, since a precoder's error is the same throughout a segment
 _PUSHED = 0.5  # of the level: larger pilots count by their angle alone
-# A step that removes less than this share of the squared error is the last. Pilots need little but one.
+# A step that removes less than this share of the squared error is the last. Pilots seldom need two.
 _SETTLED_BY_PILOTS, _SETTLED_BY_DECISIONS = 0.1, 2e-3
 
 

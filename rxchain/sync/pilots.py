@@ -99,9 +99,8 @@ def _strongest_tone(values: Complex, known: Known, work: Real) -> tuple[float, f
     count, half = known.tones.shape[1:]
     for i in range(count):
         work[4, i], work[5, i] = values[i].real, values[i].imag
-    for row in range(
-        4
-    ):  # each part with the cosines and with the sines, which serves both signs of a carrier
+    # Each part with the cosines and with the sines serves both signs of a carrier.
+    for row in range(4):
         table, weights = known.tones[row & 1], work[4 + (row >> 1), :count]
         for i in range(0, half, TILE):
             weighted_sum(work, row * half + i, table, i, known.offsets, weights)
@@ -115,11 +114,8 @@ def _strongest_tone(values: Complex, known: Known, work: Real) -> tuple[float, f
         marked = max(marked, np.int64(np.float32(max(above[i], below[i])).view(np.int32)) << 32 | i)
     best = marked & 0xFFFFFFFF
     sign, power = (1, above) if above[best] >= below[best] else (-1, below)
-    before, top, after = (
-        math.sqrt(power[best - 1] if best else below[1]),
-        power[best],
-        math.sqrt(power[best + 1]),
-    )
+    before, after = math.sqrt(power[best - 1] if best else below[1]), math.sqrt(power[best + 1])
+    top = power[best]
     between = (after - before) / (2 * (2 * math.sqrt(top) - before - after) + 1e-20)
     return sign * (best + between) / (2 * half * PILOT_SPACING), np.float64(top)
 
@@ -160,6 +156,7 @@ def phase_error(heard: Real, places: Integer, symbols: Complex) -> float:
 
 @step
 def turn_lead(heard: Real, turns: float) -> None:
+    """Add to the phase of the symbols before the preamble."""
     turn = _turned(turns)
     for place in range(LEAD):
         turned = complex(heard[0, place], heard[1, place]) * turn

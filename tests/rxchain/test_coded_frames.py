@@ -101,6 +101,14 @@ def test_a_damaged_frame_still_has_its_message():
     assert 0 < np.mean(payload_bits(frame.message, packet.user, 0)[: len(sent)] != sent) < 0.2
 
 
+def test_a_damaged_frame_names_its_code_but_keeps_to_the_receivers_format():
+    _, symbols = streams.frames(coded("ldpc:rate=3/4"), 1)
+    for told in coded(None), coded("ldpc:rate=1/3"):
+        (frame,) = streams.receive([streams.sampled(symbols, 2, snr_db=1)], told)
+        assert (frame.code, frame.packet, frame.format) == ("ldpc:rate=3/4", None, told)
+        assert frame.message.shape == (told.message_bits,)
+
+
 def test_reassembly_learns_the_capacity_from_the_frames():
     (sent, symbols), (_, others) = (streams.frames(coded(code), 3) for code in ("ldpc:rate=3/4", "ldpc"))
     file = io.BytesIO()

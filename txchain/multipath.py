@@ -1,5 +1,6 @@
 """A channel with memory."""
 
+import math
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -8,6 +9,8 @@ from numpy.typing import ArrayLike
 
 from rxchain.support.arrays import Complex
 from txchain.limits import MAX_TAPS
+
+_FEW_TAPS = 48  # up to here a plain sum over the taps is quicker than FFTs of every entry
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -45,10 +48,19 @@ class Multipath:
 
     def response(self, size: int) -> Complex:
         """(size, users, antennas): the channel of each bin of a DFT, in NumPy's order of bins."""
-        return np.fft.fft(wrapped(self.taps, size), size, axis=0)
+        if len(self.taps) > _FEW_TAPS:
+            return np.fft.fft(wrapped(self.taps, size), size, axis=0)
+        turns = np.outer(np.arange(size), np.arange(len(self.taps))) % size
+        return np.tensordot(np.exp(-2j * np.pi / size * np.arange(size))[turns], self.taps, axes=1)
 
     def cyclic(self, x: Complex) -> Complex:
         """What users hear of (..., samples, antennas) blocks once a long enough prefix is cut off."""
+        x = np.asarray(x, np.complex128)
+        if len(self.taps) * math.prod(x.shape[:-2]) <= _FEW_TAPS:
+            heard = x @ self.taps[0].T
+            for delay, tap in enumerate(self.taps[1:], 1):
+                heard += np.roll(x @ tap.T, delay, axis=-2)
+            return heard
         spectrum = np.fft.fft(x, axis=-2)[..., None]
         return np.fft.ifft((self.response(x.shape[-2]) @ spectrum)[..., 0], axis=-2)
 

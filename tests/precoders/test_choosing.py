@@ -69,3 +69,10 @@ def test_a_flat_precoder_names_the_wideband_ones(name):
 def test_the_qam_scale_is_idle_with_psk(name):
     assert "8psk" in txchain.precoder(name, "8psk").idle_options()["scale"]
     assert txchain.precoder(name, "16qam").idle_options() == {}
+
+
+def test_the_norm_of_a_rounded_linear_precoder_is_idle():
+    assert [list(txchain.precoder(spec, "qpsk").idle_options()) for spec in ("zf", "zf:phases=4")] == [
+        [],
+        ["norm"],
+    ]

@@ -219,3 +219,9 @@ def test_a_users_precoder_is_wideband_by_one_method():
     assert_allclose(ours.scale, built_in.scale, rtol=0.25)
     with pytest.raises(TypeError, match=r"must return x of shape .* \(16, 32\)"):
         txchain.precode(TimeReversal, H, symbols, "qpsk", waveform="ofdm:size=8,used=6")
+
+
+def test_a_signal_too_large_for_memory_is_refused():
+    H, symbols = draw(64, 1, "qpsk", 4096)
+    with pytest.raises(ValueError, match=r"8\.0 GiB"):
+        txchain.precode("zf", H, symbols, "qpsk", waveform="ofdm:size=8192,used=2")

@@ -47,6 +47,10 @@ class Linear(Unquantized):
     def steady_scale(self) -> bool:
         return self.norm != "symbol"
 
+    def idle_options(self) -> dict[str, str]:
+        idle = {} if self.phases is None else {"norm": "a rounded signal has power 1 in every sample"}
+        return super().idle_options() | idle
+
     @abstractmethod
     def weights(self, H: Complex, noise_var: float | None) -> Complex:
         """T, (antennas, users), at any scale."""

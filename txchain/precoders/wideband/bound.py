@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from rxchain.constellations import Constellation
 from rxchain.support.arrays import Complex, Real
 from rxchain.waveforms.modulation import Waveform
-from txchain.limits import MAX_BLOCK
+from txchain.limits import MAX_ARRAY_BYTES, MAX_BLOCK
 from txchain.multipath import Multipath
 from txchain.precoders.bound import BoundPrecoder, complex_copy
 from txchain.precoders.results import Precoded, Solution, Solver, evaluate, fitted_scale
@@ -51,6 +51,11 @@ class BoundWideband(BoundPrecoder):
         if not 0 < len(block) <= MAX_BLOCK:
             raise ValueError(f"symbols must hold 1 to {MAX_BLOCK} vectors, got {len(block)}")
         shape = waveform.samples_for(len(block)), self.antennas
+        if (needed := 8 * shape[0] * shape[1]) > MAX_ARRAY_BYTES:
+            raise ValueError(
+                f"{shape[0]} samples for {shape[1]} antennas need {needed / 2**30:.1f} GiB, and the limit "
+                f"is {MAX_ARRAY_BYTES // 2**30} GiB; precode fewer symbols in each call"
+            )
         if not alphabet.contains(block):
             raise ValueError(
                 f"symbols must be points of {alphabet.name} at unit mean energy; "

@@ -7,7 +7,6 @@ import numpy as np
 import txchain
 from tests.draws import rayleigh
 from txchain.multipath import Multipath
-from txchain.solvers.wideband import solver
 
 
 def draw(antennas, users, modulation, vectors, taps=4, seed=0):
@@ -79,7 +78,7 @@ def descend(H, waveform, symbols, alphabet, phases, scales, schedule, negligible
             E = lead * waveform.to_bins(excess(points - wanted, symbols, alphabet) / norms)
             for n in order[run * antennas // runs : (run + 1) * antennas // runs]:
                 pull = -guard * np.fft.fft(x[:, :, n], norm="ortho")
-                pull[:, bins] = -solver.STEP / leverage[n] * (E * W[:, :, n]).sum(axis=2)
+                pull[:, bins] = -(E * W[:, :, n]).sum(axis=2) / leverage[n]
                 z = x[:, :, n] + np.fft.ifft(pull, norm="ortho")
                 new = (
                     clipped(growth * z, phases) if growth else txchain.quantize(z[..., None], phases)[..., 0]

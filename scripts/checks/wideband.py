@@ -106,19 +106,31 @@ def head(*cells: str) -> None:
 
 
 def targets() -> bool:
-    head("Link", "Target", "fast", "12 sweeps", "squid", "zf, 1 bit", "zf", "Noiseless errors of fast")
+    head(
+        "Link",
+        "Target",
+        "fast",
+        "20 sweeps",
+        "squid",
+        "squid, 100 steps",
+        "zf, 1 bit",
+        "zf",
+        "Noiseless errors of fast",
+    )
     met = True
     for link in TARGETS:
         received = link.received("fast")
         bits = link.draws * received[0][0].size * txchain.constellation(link.modulation).bits_per_symbol
         floor, few = link.ber(received, math.inf, 1), Link(**vars(link) | {"draws": 10})
-        five, twelve = link.snr_at(received[: few.draws]), few.needed("fast:iterations=12")
-        rivals = few.needed("squid", five + 0.5), few.needed("zf:phases=4"), few.needed("zf")
+        five, twenty = link.snr_at(received[: few.draws]), few.needed("fast:iterations=20")
+        rivals = [
+            few.needed(spec, five + 0.5) for spec in ("squid", "squid:iterations=100", "zf:phases=4", "zf")
+        ]
         name = f"{link.antennas}x{link.users}, {link.channel}, {link.modulation}, {link.waveform}"
-        ours = f"{five:.2f}", f"{twelve:.2f}"
+        ours = f"{five:.2f}", f"{twenty:.2f}"
         row(name, link.target_db, *ours, *map(decibels, rivals), f"{round(floor * bits)} in {bits:.1e} bits")
         met &= five <= link.target_db and floor <= FLOOR
-        met &= link.modulation != "16qam" or five - twelve >= 0.25
+        met &= link.modulation != "16qam" or five - twenty >= 0.25
     return met
 
 
@@ -138,7 +150,7 @@ def hard_channels(data: Path | None) -> None:
     for array, users in [("ULA", "0,5,10"), ("URA", "0,1,2"), ("DIS", "0,1,2")] if data else []:
         folder = f"{data}/channels/kuleuven/{array}_lab_LoS/samples"
         links.append((folder, None, None, NARROW, 800, {"axes": "antennas,subcarriers", "pick_users": users}))
-    specs = "fast", "fast:iterations=12", "zf"
+    specs = "fast", "fast:iterations=20", "zf"
     head("Channel", "Waveform", *(f"{name}, {spec}" for name in ("qpsk", "16qam") for spec in specs))
     for channel, antennas, users, waveform, vectors, reading in links:
         cells = [

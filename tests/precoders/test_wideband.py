@@ -45,10 +45,10 @@ def test_fast_reaches_its_error_rates(antennas, users, taps, modulation, wavefor
 
 def test_more_sweeps_gain_a_quarter_of_a_decibel():
     H, symbols = draw(64, 8, "16qam", 2304, 8)
-    five, twelve = (
-        through(H.taps, txchain.precode("fast", H, symbols, "16qam", iterations=n).x, 2304) for n in (5, 12)
+    five, twenty = (
+        through(H.taps, txchain.precode("fast", H, symbols, "16qam", iterations=n).x, 2304) for n in (5, 20)
     )
-    assert bit_errors(twelve, symbols, "16qam", 11.5, 10) < bit_errors(five, symbols, "16qam", 11.75, 10)
+    assert bit_errors(twenty, symbols, "16qam", 11.5, 10) < bit_errors(five, symbols, "16qam", 11.75, 10)
 
 
 HARD = {

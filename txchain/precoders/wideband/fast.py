@@ -26,18 +26,18 @@ from txchain.solvers.wideband.solver import Bins, Descent, schedule
 # excess that this leaves at the review on Rayleigh taps, where it is the best amplitude; and the share by
 # which it rises as the code rate falls to 0. Tuned for the least SNR at a given error rate or capacity.
 _AMBITION = {
-    "bpsk": (1.08, 0.039, 1.0),
-    "qpsk": (1.05, 0.040, 1.0),
-    "8psk": (0.96, 0.019, 1.0),
-    "16psk": (0.94, 0.0094, 0.6),
-    "32psk": (0.91, 0.006, 0.4),
-    "16qam": (0.94, 0.0176, 0.6),
-    "64qam": (0.95, 0.0145, 0.35),
-    "256qam": (0.96, 0.0141, 0.2),
+    "bpsk": (1.08, 0.024, 1.0),
+    "qpsk": (1.05, 0.024, 1.0),
+    "8psk": (0.96, 0.0092, 1.0),
+    "16psk": (0.94, 0.0029, 0.6),
+    "32psk": (0.93, 0.0026, 0.4),
+    "16qam": (0.94, 0.007, 0.6),
+    "64qam": (0.95, 0.0041, 0.35),
+    "256qam": (0.96, 0.0034, 0.2),
 }
 _REVIEW = 3  # the sweep before which the scales are reviewed
-_CAUTION = 0.2  # the scales fall with this power of the excess
-_REVISIONS = 0.7, 1.06  # the least and the greatest factor of a review
+_CAUTION = 0.14  # the scales fall with this power of the excess
+_REVISIONS = 0.7, 1.04  # the least and the greatest factor of a review
 _STRONG_CODE = 0.8  # up to this rate, noise hides the excess: the scales are raised, and not reviewed
 _ROUNDING_CLEARANCE = 3.0  # the least squared margin, for each user, in squared steps of one antenna
 _SHARES = 0.15, 0.85  # the least and most of the power that goes to users in proportion to their strength

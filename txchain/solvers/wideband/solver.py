@@ -5,8 +5,9 @@ of each user's error that costs margin; for a single carrier that is judged in t
 from the strongest to the weakest:
 
     z = x_n - step_n IDFT(A_n^H (A A^H + loading)^-1 E),
-    x_n <- clip(GROWTH * z)  or  round(z),    E <- E + A_n DFT(change in x_n).
+    x_n <- clip(growth * z)  or  round(z),    E <- E + A_n DFT(change in x_n).
 
+The step is the one that would leave no error along the antenna's own channel, on average over the bins.
 That is two transforms, and two products for each user, however many taps there are. Bins that carry no
 symbols have no error, so they take rounding noise for free. Early sweeps clip, and the last ones round. The
 sweeps aim beyond the nominal points by a share that dies away.
@@ -25,10 +26,9 @@ from txchain.solvers.simd.ops import aligned_zeros
 from txchain.solvers.simd.planar import vector
 from txchain.solvers.wideband import layout, sweeps, transform, whitening
 
-STEP = 1.05  # times the step that would leave no error along the antenna's own channel
-GROWTH = 1.5  # pushes a relaxed value toward the corners
-LEAD = 1.25  # the excess is overstated, because a point that was free at the start is held during a sweep
-OVERSHOOT, DECAY = 0.65, 0.6
+AIMS = 1.7, 1.45, 1.17, 1.06, 1.03, 1.0  # multiples of the nominal points; later sweeps keep the last
+GROWTHS = 1.5, 1.5, 1.5, 1.7, 1.9, 2.1, 2.3, 2.5  # these push a relaxed value toward the corners, ever harder
+LEAD = 1.25  # overstates the excess, because a point that may move outward is held until it is judged anew
 
 _SILENT = 1e-200  # a user whose channel has less power than this gets nothing
 _TINY = 1e-12
@@ -41,8 +41,9 @@ def schedule(count: int) -> Real:
     it rounds), and how often it finds the excess anew."""
     index = np.arange(count)
     relaxed = index < max(count - 2, count // 2)
-    aims = 1 + OVERSHOOT * DECAY**index * (index < count - 1)
-    return np.stack([aims, np.where(index, LEAD, 1), GROWTH * relaxed, np.where(relaxed, 1, 2)], axis=1)
+    aims = np.where(index < count - 1, np.take(AIMS, index, mode="clip"), 1)
+    growths = np.take(GROWTHS, index, mode="clip") * relaxed
+    return np.stack([aims, np.where(index, LEAD, 1), growths, np.where(relaxed, 1, 2)], axis=1)
 
 
 class Bins:
@@ -85,7 +86,7 @@ class Bins:
             _batch(self.plan.rows, users),
             B,
             L,
-            (-STEP * len(self.places) / (leverage + 1e-9 * leverage.max() + _TINY)).astype(np.float32),
+            (-len(self.places) / (leverage + 1e-9 * leverage.max() + _TINY)).astype(np.float32),
             np.argsort(-leverage.astype(np.float32), kind="stable"),
             (guard * (1 - used) if guard and not used.all() else used[:0]),
             isinstance(waveform, SingleCarrier),

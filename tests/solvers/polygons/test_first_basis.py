@@ -92,7 +92,7 @@ def test_every_shape_fits_its_memory_and_is_proven(users):
         H, symbols = draw(antennas, users, "16qam", 2)
         regions = Regions(H, txchain.constellation("16qam"))
         tight = PolygonSolver(H, phases, "native").solve(regions.tight(symbols))
-        stacked = PolygonSolver(np.vstack([H, H]), phases, "native", singular=True)
+        stacked = PolygonSolver(H, phases, "native", stacked=True)
         own = stacked.solve(regions.loose_per_user(symbols))
         assert not (tight.fallback.any() or own.fallback.any())
         assert (own.side[:, -1] > tight.side[:, -1] - 1e-9).all()

@@ -60,7 +60,7 @@ class Relaxation:
 
     @cached_property
     def _stacked(self) -> PolygonSolver:
-        return PolygonSolver(np.vstack([self.H, self.H]), self.phases, self._solver, singular=True)
+        return PolygonSolver(self.H, self.phases, self._solver, stacked=True)
 
     def scale(self, vertex: Vertex) -> Real | None:
         """`Solution.scale`: the received scale of unit-energy QAM symbols, and None for PSK."""

@@ -1,5 +1,6 @@
 """The front door to the solvers of `Programs`: our dual simplex, with HiGHS behind it."""
 
+import math
 from typing import Literal
 
 import numpy as np
@@ -13,14 +14,17 @@ SolverName = Literal["native", "highs"]
 
 
 class PolygonSolver:
-    """Solves batches of programs that share H and Q. It may be used from several threads at once."""
+    """Solves batches of programs that share H and Q. It may be used from several threads at once.
 
-    def __init__(self, H: Complex, phases: int, solver: SolverName, *, singular: bool = False) -> None:
-        self._H, self._phases = H, phases
+    With `stacked`, the programs have every user twice: their channel is H on top of H.
+    """
+
+    def __init__(self, H: Complex, phases: int, solver: SolverName, *, stacked: bool = False) -> None:
+        self._H, self._phases = np.vstack([H, H]) if stacked else H, phases
         self.segments = segments(phases, H.shape[1])
         # Whitening stops at this relative power. In a null space it would only magnify rounding errors.
-        loading = 1e-3 if singular else 1e-5 if len(H) > H.shape[1] else 1e-7
-        self.tables = channel_tables(H, loading) if solver == "native" else None
+        loading = _stacked_loading(H) if stacked else 1e-5 if len(H) > H.shape[1] else 1e-7
+        self.tables = channel_tables(self._H, loading) if solver == "native" else None
 
     def solve(self, programs: Programs) -> Optima:
         if self.tables is None:
@@ -43,3 +47,10 @@ class PolygonSolver:
         from txchain.solvers.polygons import highs
 
         return highs.solve(self._H, self._phases, programs)
+
+
+def _stacked_loading(H: Complex) -> float:
+    """As high as the weak directions of H allow, judged by the geometric mean of its eigenvalues."""
+    rows = H / np.maximum(np.linalg.norm(H, axis=1, keepdims=True), 1e-300)
+    log_volume = np.linalg.slogdet(rows @ rows.conj().T + 1e-3 * np.eye(len(H)))[1]
+    return max(1e-3, 0.3 * math.exp(2 * log_volume / len(H)))

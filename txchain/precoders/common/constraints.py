@@ -57,7 +57,17 @@ class Regions:
 
     def tight(self, symbols: Complex) -> Programs:
         """Maximise the margin, the last side variable. For QAM it is alpha too: inner levels are exact."""
-        return tight_programs(symbols, self.geometry)
+        vectors, users = symbols.shape
+        programs = Programs(
+            np.zeros((vectors, users, 2), np.complex128),
+            np.zeros((vectors, 1, users), np.complex128),
+            np.zeros((vectors, 2 * users + 1)),
+            np.zeros((vectors, 2 * users + 1)),
+            np.zeros(2 * users + 1),
+            np.zeros((vectors, 0), np.complex128),
+        )
+        fill_tight(symbols, self.geometry, programs)
+        return programs
 
     def exact(self, symbols: Complex, alpha: Real, lean: Complex) -> Programs:
         """Meet QAM symbols at a given alpha that is within reach, at a vertex near the signal `lean`.
@@ -114,20 +124,17 @@ class Regions:
 
 
 @kernel
-def tight_programs(symbols: Complex, geometry: Geometry) -> Programs:
-    """`Regions.tight`, for kernels too."""
+def fill_tight(symbols: Complex, geometry: Geometry, programs: Programs) -> None:
+    """Make `Regions.tight` of programs that are all zero."""
     half_angle, half_spacing, order, reach = geometry
     vectors, users = symbols.shape
-    edges = np.empty((vectors, users, 2), np.complex128)
-    corners = np.empty((vectors, 1, users), np.complex128)
-    lower = np.empty((vectors, 2 * users + 1))
-    upper = np.empty((vectors, 2 * users + 1))
+    edges, corners, lower, upper, cost, _ = programs
     turn = complex(math.cos(half_angle), math.sin(half_angle))
     outermost = math.sqrt(order) - 1
     far = 2 * reach / (math.sin(2 * half_angle) if half_angle and order > 2 else 1.0)
     for v in range(vectors):
         for j in range(2 * users + 1):
-            lower[v, j], upper[v, j] = 0.0, far
+            upper[v, j] = far
         for k in range(users):
             symbol = symbols[v, k]
             if half_spacing:
@@ -143,6 +150,4 @@ def tight_programs(symbols: Complex, geometry: Geometry) -> Programs:
                 edges[v, k, 1] = symbol * turn.conjugate()
                 if order == 2:  # a half-plane: free along its boundary
                     edges[v, k, 1], lower[v, 2 * k] = symbol, -far
-    cost = np.zeros(2 * users + 1)
     cost[-1] = 1.0
-    return Programs(edges, corners, lower, upper, cost, np.empty((vectors, 0), np.complex128))

@@ -11,10 +11,11 @@ from rxchain.constellations import Constellation, Qam
 from rxchain.jit import kernel
 from rxchain.support.arrays import Boolean, Complex, Integer, Real
 from rxchain.support.specs import option
-from txchain.precoders.common.constraints import Geometry, Regions, levels, row_values, tight_programs
+from txchain.precoders.common.constraints import Geometry, Regions, fill_tight, levels, row_values
 from txchain.solvers.polygons import dual_simplex
-from txchain.solvers.polygons.program import Optima
+from txchain.solvers.polygons.program import Optima, Programs
 from txchain.solvers.polygons.solver import PolygonSolver, SolverName
+from txchain.solvers.simd.arena import aligned, suffices, take
 
 _TIE = 1e-9  # relative differences below this are rounding errors
 _PER_USER_ENTRIES = 2**20  # programs with an alpha for each user are built about this much at a time
@@ -180,8 +181,19 @@ def _solve_tight(
     corners: Complex,
 ) -> float:
     """Build and solve the tight programs. Returns the largest straying gain, or infinity if any failed."""
-    programs = tight_programs(symbols, geometry)
-    side = np.empty_like(programs.lower)
+    count, users = symbols.shape
+    sides = (count, 2 * users + 1)
+    memory = aligned((6 * count + 1) * sides[1] + 64)
+    programs = Programs(
+        take(memory, (count, users, 2), np.complex128),
+        take(memory, (count, 1, users), np.complex128),
+        take(memory, sides, np.float64),
+        take(memory, sides, np.float64),
+        take(memory, sides[1], np.float64),
+        take(memory, (count, 0), np.complex128),
+    )
+    side = take(memory, sides, np.float64)
+    fill_tight(symbols, geometry, programs)
     failures = dual_simplex.solve(tables, segments, programs, Optima(x, side, dual, iterations, fallback))
     _corners(x, segments, corners)
     largest = 0.0
@@ -190,6 +202,7 @@ def _solve_tight(
         for k in range(dual.shape[1]):
             gain += abs(dual[v, k].real) + abs(dual[v, k].imag)
         largest = max(largest, gain)
+    assert suffices(memory)  # last, since Numba frees the memory after its last use
     return math.inf if failures else largest
 
 

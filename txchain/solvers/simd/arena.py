@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
@@ -21,33 +22,32 @@ def aligned(size: int) -> Real:
 
 
 @intrinsic
-def take(_: Any, arena: Any, size: Any, dtype: Any) -> Any:
+def take(_: Any, arena: Any, shape: Any, dtype: Any) -> Any:
     """An array in the next cache lines of `aligned` memory, whose first word counts the bytes in use.
 
-    It does not keep the memory alive. Ask `suffices` before using it.
+    It does not keep the memory alive, and only `suffices` tells whether it fits.
     """
-    kind = types.Array(dtype.dtype, 1, "C")
+    axes = len(shape) if isinstance(shape, types.BaseTuple) else 0
+    kind, word = types.Array(dtype.dtype, axes or 1, "C"), ir.IntType(64)
 
     def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        word = values[1].type
-        counter = builder.bitcast(
-            context.make_array(arena)(context, builder, values[0]).data, word.as_pointer()
-        )
-        used, itemsize = builder.load(counter), word(kind.dtype.bitwidth // 8)
-        end = builder.add(used, builder.mul(values[1], itemsize))
+        array, count = context.make_array(kind)(context, builder), word(1)
+        array.itemsize = word(kind.dtype.bitwidth // 8)
+        for axis in reversed(range(kind.ndim)):
+            size = builder.extract_value(values[1], axis) if axes else values[1]
+            array.shape = builder.insert_value(array.shape, size, axis)
+            array.strides = builder.insert_value(array.strides, builder.mul(count, array.itemsize), axis)
+            count = builder.mul(count, size)
+        first = context.make_array(arena)(context, builder, values[0]).data
+        counter = builder.bitcast(first, word.as_pointer())
+        used = builder.load(counter)
+        end = builder.add(used, builder.mul(count, array.itemsize))
         builder.store(builder.and_(builder.add(end, word(BYTES - 1)), word(-BYTES)), counter)
-        start = builder.gep(counter, [builder.add(builder.lshr(used, word(3)), word(LANES64))])
-        array = context.make_array(kind)(context, builder)
-        array.data, array.nitems, array.itemsize = (
-            builder.bitcast(start, array.data.type),
-            values[1],
-            itemsize,
-        )
-        array.shape = builder.insert_value(array.shape, values[1], 0)
-        array.strides = builder.insert_value(array.strides, itemsize, 0)
+        start = builder.gep(first, [builder.add(builder.lshr(used, word(3)), word(LANES64))])
+        array.data, array.nitems = builder.bitcast(start, array.data.type), count
         return array._getvalue()
 
-    return kind(arena, types.int64, dtype), generate
+    return kind(arena, types.UniTuple(types.int64, axes) if axes else types.int64, dtype), generate
 
 
 @inlined

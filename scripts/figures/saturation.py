@@ -17,13 +17,13 @@ def main(path):
     plot_saturation(points, path)
     if path.endswith(".png"):
         Image.open(path).convert("RGB").quantize(256, Image.Quantize.FASTOCTREE).save(path, optimize=True)
-    print("| Modulation | Precoder | Pulse | Back-off (dB) | SNR (dB) | ACLR (dB) | PAPR (dB) | Efficiency |")
-    print("|---" * 8 + "|")
+    print("| Modulation | Transmitter | Back-off (dB) | SNR (dB) | ACLR (dB) | PAPR (dB) | Efficiency |")
+    print("|---" * 7 + "|")
     for point in points:
         figures = "{aclr_db:.1f} | {papr_db:.1f} | {efficiency:.0%}".format(
             **point.report.figures["transmit"]
         )
-        print("| {} | {} | {} | {} | {:.1f} | {} |".format(*point[:5], figures))
+        print("| {} | {} | {} | {:.1f} | {} |".format(*point[:4], figures))
 
 
 if __name__ == "__main__":

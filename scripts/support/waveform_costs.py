@@ -17,16 +17,30 @@ TARGET = 1e-3
 _DECADES_PER_DB = 0.3  # a first guess at the slope of an error-rate curve there
 _FLOOR_DB = 12.0  # a link that needs this much more than the guess is taken to have an error floor
 
-_PRECODERS = {"ZF": "zf", "1 bit": "fast", "constant envelope": "fast:phases=inf"}
-_PULSES = {"rrc": ("-", (-6, 0, 3, 6, 9, 12)), "rect": (":", (-6, 0, 3))}  # line style, and back-offs in dB
+_BACKOFFS = (-6, 0, 3, 6, 9, 12)
+_SATURATED = (-20,)  # a constant envelope gains nothing by backing off
+_FILTERED, _UNFILTERED = "1 bit, then an analogue rrc filter", "1 bit, rrc before the DAC, no filter after"
+# Each transmitter's colour and marker, its back-offs in dB, and its settings.
+_TRANSMITTERS: dict[str, tuple[int, tuple[int, ...], dict[str, str]]] = {
+    "ZF, rrc": (0, _BACKOFFS, {"precoder": "zf", "pulse": "rrc"}),
+    "ZF, rect": (0, _BACKOFFS[:3], {"precoder": "zf", "pulse": "rect"}),
+    _FILTERED: (1, _BACKOFFS, {"precoder": "fast", "pulse": "rrc"}),
+    "1 bit, rect": (1, _SATURATED, {"precoder": "fast", "pulse": "rect"}),
+    "constant envelope, then an analogue rrc filter": (
+        2,
+        _BACKOFFS,
+        {"precoder": "fast:phases=inf", "pulse": "rrc"},
+    ),
+    "constant envelope, rect": (2, _SATURATED, {"precoder": "fast:phases=inf", "pulse": "rect"}),
+    _UNFILTERED: (3, _SATURATED, {"precoder": "fast", "pulse": "rrc", "dac": "cartesian:bits=1"}),
+}
 
 
 class Point(NamedTuple):
     """One choice of transmitter, at a saturation power of 1."""
 
     modulation: str
-    precoder: str
-    pulse: str
+    transmitter: str
     backoff_db: float
     snr_db: float
     report: Report  # of one frame, for its transmit figures
@@ -54,56 +68,65 @@ def required_snr(values: Mapping[str, Any], guess_db: float, frames: int) -> flo
 
 
 def saturation_points(modulation: str, guess_db: float, frames: int) -> list[Point]:
-    """64 x 8 links through Rapp amplifiers of equal saturation power, for each pulse and back-off."""
+    """64 x 8 links through Rapp amplifiers of equal saturation power, for each transmitter and back-off."""
     points = []
-    for name, spec in _PRECODERS.items():
-        for pulse, (_, backoffs) in _PULSES.items():
-            constant = pulse == "rect" and spec != "zf"  # nothing is gained by backing off
-            for backoff in (-20,) if constant else backoffs:
-                amplifier = f"rapp:backoff_db={backoff},power=saturation"
-                values = {"modulation": modulation, "precoder": spec, "pulse": pulse, "amplifier": amplifier}
-                report = run_link(Settings.of(**values, vectors=1024))
-                snr = required_snr(values, guess_db - report.figures["transmit"]["power_db"], frames)
-                points.append(Point(modulation, name, pulse, backoff, snr, report))
+    for name, (_, backoffs, settings) in _TRANSMITTERS.items():
+        for backoff in backoffs:
+            amplifier = f"rapp:backoff_db={backoff},power=saturation"
+            values = {"modulation": modulation, "amplifier": amplifier, **settings}
+            report = run_link(Settings.of(**values, vectors=1024))
+            snr = required_snr(values, guess_db - report.figures["transmit"]["power_db"], frames)
+            points.append(Point(modulation, name, backoff, snr, report))
     return points
 
 
 def plot_saturation(points: list[Point], path: str | Path) -> None:
     """The SNR that each transmitter needs against its leakage, and the spectra of some."""
     modulations = list(dict.fromkeys(point.modulation for point in points))
-    with figure(path, size=(3.5 * (len(modulations) + 1), 3.9)) as drawing:
+    with figure(path, size=(3.5 * (len(modulations) + 1), 4.6)) as drawing:
         *panels, spectra = drawing.subplots(1, len(modulations) + 1)
         for axes, modulation in zip(panels, modulations, strict=True):
             _draw_trade(axes, [point for point in points if point.modulation == modulation])
-            axes.set_title(f"{modulation.upper()}, 64 x 8 (numbers: back-off in dB)")
+            axes.set_title(f"{modulation.upper()}, 64 x 8")
         panels[0].set_ylabel("Saturation power / noise for BER 1e-3 (dB)")
-        panels[0].legend()
+        drawing.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
+        sizes = [panels[0].scatter([], [], _area(backoff), "0.4") for backoff in _BACKOFFS]
+        panels[0].legend(
+            sizes, [f"{backoff} dB" for backoff in _BACKOFFS], title="Back-off", loc="upper left"
+        )
         _draw_spectra(spectra, [point for point in points if point.modulation == modulations[0]])
 
 
+def _area(backoff_db: float) -> float:
+    """Of a marker, which grows with the back-off."""
+    return 45 if backoff_db in _SATURATED else (2.5 + 1.2 * _BACKOFFS.index(int(backoff_db))) ** 2
+
+
 def _draw_trade(axes: Any, points: list[Point]) -> None:
-    for index, name in enumerate(_PRECODERS):
-        for pulse, (line, _) in _PULSES.items():
-            own = [p for p in points if (p.precoder, p.pulse) == (name, pulse) and math.isfinite(p.snr_db)]
-            places = np.array([(p.report.figures["transmit"]["aclr_db"], p.snr_db) for p in own]).reshape(
-                -1, 2
-            )
-            hollow = {"markerfacecolor": "none", "markersize": 7} if pulse == "rect" else {}
-            axes.plot(*places.T, linestyle=line, label=f"{name}, {pulse}", **curve_style(index), **hollow)
-            for point, place in zip(own, places, strict=True):
-                if name != "constant envelope" and point.backoff_db > -20:
-                    offset, colour = (5, -6) if name == "ZF" else (-11, 3), curve_style(index)["color"]
-                    axes.annotate(point.backoff_db, place, offset, textcoords="offset points", color=colour)
+    for name, (index, _, settings) in _TRANSMITTERS.items():
+        own = [point for point in points if point.transmitter == name and math.isfinite(point.snr_db)]
+        places = [p.report.figures["transmit"]["aclr_db"] for p in own], [p.snr_db for p in own]
+        style, held = curve_style(index), settings["pulse"] == "rect"
+        face = "none" if held else style["color"]
+        line = "" if len(own) == 1 else ":" if held else "-"
+        axes.plot(*places, linestyle=line, color=style["color"])
+        axes.scatter(*places, [_area(p.backoff_db) for p in own], facecolors=face, zorder=3, **style)
+        axes.plot([], [], linestyle=line, markerfacecolor=face, markersize=6, label=name, **style)
     axes.set_xlabel("Adjacent-channel leakage ratio (dB)")
 
 
 def _draw_spectra(axes: Any, points: list[Point]) -> None:
-    shown = (("1 bit", "rect", -20), ("1 bit", "rrc", -6), ("ZF", "rrc", 6), ("1 bit", "rrc", 6))
-    for index, key in enumerate(shown):
-        spectrum = next(p.report.spectrum for p in points if (p.precoder, p.pulse, p.backoff_db) == key)
-        label = f"{key[0]}, {key[1]}" + (f", back-off {key[2]} dB" if key[1] == "rrc" else "")
-        axes.plot(*spectrum or (), label=label, color=curve_style(index + 3)["color"], linewidth=1)
+    shown = {
+        ("1 bit, rect", -20): ("1 bit, rect", 4),
+        (_UNFILTERED, -20): ("1 bit, rrc before the DAC", 3),
+        ("ZF, rrc", 6): ("ZF, rrc, back-off 6 dB", 0),
+        (_FILTERED, 6): ("1 bit, analogue rrc, back-off 6 dB", 1),
+    }
+    for point in points:
+        if entry := shown.get((point.transmitter, int(point.backoff_db))):
+            colour = curve_style(entry[1])["color"]
+            axes.plot(*point.report.spectrum or (), label=entry[0], color=colour, linewidth=1)
     axes.axvspan(-0.625, 0.625, color="0.93", zorder=0)
-    axes.set(xlim=(-1.9, 1.9), ylim=(-70, 3), title="Spectra, and the channel")
+    axes.set(xlim=(-1.9, 1.9), ylim=(-85, 3), title="Spectra, and the channel")
     axes.set(xlabel="Frequency / symbol rate", ylabel="Power density (dB)")
     axes.legend(loc="lower center")

@@ -20,7 +20,9 @@ def test_a_floor_needs_an_infinite_snr():
 def test_the_saturation_plot(tmp_path, monkeypatch):
     monkeypatch.setattr(waveform_costs, "required_snr", lambda values, guess_db, frames: guess_db)
     points = saturation_points("qpsk", guess_db=0, frames=1)
-    leakage = {point[1:4]: point.report.figures["transmit"]["aclr_db"] for point in points}
-    assert leakage["1 bit", "rrc", 6] > leakage["ZF", "rrc", 6] + 5 > leakage["1 bit", "rect", -20] + 20
+    leakage = {point[1:3]: point.report.figures["transmit"]["aclr_db"] for point in points}
+    filtered, unfiltered = waveform_costs._FILTERED, waveform_costs._UNFILTERED
+    assert leakage[filtered, 6] > leakage["ZF, rrc", 6] + 5 > leakage["1 bit, rect", -20] + 20
+    assert leakage[unfiltered, -20] < leakage[filtered, -6] - 5
     plot_saturation(points, tmp_path / "plot.svg")
-    assert "constant envelope, rrc" in (tmp_path / "plot.svg").read_text()
+    assert "then an analogue rrc filter" in (tmp_path / "plot.svg").read_text()

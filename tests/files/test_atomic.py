@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from txchain.files.atomic import check_distinct, replacing
-from txchain.files.payloads import bit_writer
+from txchain.files.payloads import payload_file
 from txchain.files.results import write_csv
 from txchain.files.sample_names import files_written
 from txchain.files.sample_writers import sample_writer
@@ -112,9 +112,9 @@ def write_samples(path):
 
 
 def write_bits(path):
-    with bit_writer(path) as write, replacing("innocent") as draft:
+    with payload_file(path) as payload, replacing("innocent") as draft:
         draft.touch()
-        write(np.ones(10**7, np.uint8))
+        payload.write(np.ones(10**7, np.uint8))
 
 
 def write_array(path):

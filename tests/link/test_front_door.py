@@ -94,13 +94,13 @@ def test_an_instance_brings_its_own_modulation():
 
 def test_hardware_pulses_and_codes_may_be_objects():
     from rxchain.coding.registry import LdpcCode
-    from rxchain.waveforms.pulses import RootRaisedCosine
+    from rxchain.waveforms.pulses import RootRaisedCosine, root_raised_cosine
 
     def errors(**slots):
         return txchain.run(precoder="zf", **SMALL | {"snr": -3}, **slots).as_dict()["raw_bit_errors"]
 
     named = errors(amplifier="rapp:backoff_db=1", pulse="rrc", code="ldpc:rate=1/2")
-    for pulse in (RootRaisedCosine,):
+    for pulse in (RootRaisedCosine, root_raised_cosine()):
         assert errors(amplifier=Rapp(backoff_db=1), pulse=pulse, code=LdpcCode(rate=0.5)) == named > 0
 
 

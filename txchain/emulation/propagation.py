@@ -67,18 +67,27 @@ class Paths:
     def restart(self, H: Channel) -> None:
         """Go on with a new channel, and new echoes. What is under way still arrives."""
         model, taps = self._model, taps_of(H)
+        self._given, rays = H, taps[None]
+        lags = self._oversampling * np.arange(len(taps))
+        if model.echoes or model.doppler:
+            rays, lags = self._scattered(taps), np.concatenate([lags, self._echo_lags])
+            order = np.argsort(lags, kind="stable")
+            rays, lags = rays[:, order], lags[order]
+        self._lags, self._rays = lags, packed(rays)
+        self._gains, self._age = aligned_zeros(self._rays.shape[1:], np.float32), 0
+
+    def _scattered(self, taps: Complex) -> Complex:
+        """(rays, paths, users, antennas): the taps and new echoes, each as a sum of rays."""
+        model = self._model
         powers = (abs(taps) ** 2).mean(axis=2, keepdims=True)
         echo_size = np.sqrt(10 ** (model.echo_db / 10) / max(model.echoes, 1) * powers.sum(axis=0))
-        self._given, self._echoes = H, echo_size * complex_normal(self._rng, model.echoes, *H.shape)
+        self._echoes = echo_size * complex_normal(self._rng, model.echoes, *taps.shape[1:])
         rays = np.concatenate([taps, self._echoes])[None]
         if model.doppler:
             sizes = np.concatenate([np.sqrt(powers), *[echo_size[None]] * model.echoes])
             scatter = sizes * complex_normal(self._rng, _RAYS, *rays.shape[1:]) / math.sqrt(_RAYS)
             rays = rays / _RAYS + (scatter - scatter.mean(axis=0))
-        lags = np.concatenate([self._oversampling * np.arange(len(taps)), self._echo_lags])
-        order = np.argsort(lags, kind="stable")
-        self._lags, self._rays = lags[order], packed(rays[:, order])
-        self._gains, self._age = aligned_zeros(self._rays.shape[1:], np.float32), 0
+        return rays
 
     def channel(self, pulse: Pulse) -> Channel:
         """The channel at its start, echoes included, from symbols to the matched filter's output.

@@ -63,8 +63,10 @@ def measure(
     )
 
 
-def _finely_sampled(spec: Hold | str | None) -> Pulse:
+def _finely_sampled(spec: Hold | Pulse | str | None) -> Pulse:
     """The pulse with enough samples that the adjacent channels show, and little folds into them."""
+    if isinstance(spec, Pulse):
+        return spec
     model = from_spec(spec or "rect", PULSES, "pulse")
     enough = 16 if type(model) is PULSES["rect"] else math.ceil(3 * model.pulse().channel_width)
     return type(model)(**vars(model) | {"oversampling": max(model.oversampling, enough)}).pulse()

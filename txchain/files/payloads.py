@@ -1,8 +1,9 @@
 """Payloads as streams of bits, high bit first. The path "-" is standard input or output."""
 
+import shutil
 import sys
-from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import BinaryIO
 
@@ -36,31 +37,54 @@ def read_bits(path: str, count: int) -> Iterator[Bits]:
         yield waiting
 
 
-@contextmanager
-def bit_writer(path: str | None) -> Iterator[Callable[[Bits], None]]:
-    """A function that appends bits. A file appears only when the block ends well; None discards them."""
-    if path is None:
-        yield lambda bits: None
-        return
-    waiting, name = np.empty(0, np.uint8), "standard output" if path == "-" else path
+class PayloadFile:
+    """Set `flawed` before the block of `payload_file` ends, and read `notes` after it."""
 
-    def write(bits: Bits) -> None:
-        nonlocal waiting
-        joined = np.concatenate([waiting, bits])
+    def __init__(self, file: BinaryIO, name: str) -> None:
+        self.file, self._name, self._waiting = file, name, np.empty(0, np.uint8)
+        self.flawed, self.notes = False, list[str]()
+
+    def write(self, bits: Bits) -> None:
+        joined = np.concatenate([self._waiting, bits])
         whole = joined.size // 8 * 8
-        with naming(name):
-            file.write(np.packbits(joined[:whole]).tobytes())
-        waiting = joined[whole:]
+        with naming(self._name):
+            self.file.write(np.packbits(joined[:whole]).tobytes())
+        self._waiting = joined[whole:]
 
-    with ExitStack() as stack:
-        if path == "-":
-            file: BinaryIO = sys.stdout.buffer
-        else:
-            file = stack.enter_context(stack.enter_context(replacing(path)).open("wb"))
-        yield write
-        with naming(name):
-            file.write(np.packbits(waiting).tobytes())
-            file.flush()
+    def flush(self) -> None:
+        """Fill up the last byte with zeros."""
+        with naming(self._name):
+            self.file.write(np.packbits(self._waiting).tobytes())
+            self.file.flush()
+
+
+class _KeepOld(Exception):
+    """Leaves a `replacing` block without replacing."""
+
+
+@contextmanager
+def payload_file(path: str) -> Iterator[PayloadFile]:
+    """The file appears only when the block ends well, and a flawed one never replaces another."""
+    if path == "-":
+        yield (payload := PayloadFile(sys.stdout.buffer, "standard output"))
+        payload.flush()
+        return
+    spare = spare_path(path)
+    with suppress(_KeepOld), replacing(path) as draft:
+        with draft.open("wb") as file:
+            yield (payload := PayloadFile(file, path))
+            payload.flush()
+        if payload.flawed and spare:
+            shutil.move(draft, spare)
+            payload.notes.append(f"{path} already exists and was left as it is. What arrived is in {spare}.")
+            raise _KeepOld
+
+
+def spare_path(output: str | None) -> Path | None:
+    """The name for a flawed payload, or None if writing it to `output` would destroy nothing."""
+    if output in (None, "-") or not (path := Path(str(output))).is_file() or not path.stat().st_size:
+        return None
+    return path.with_stem(f"{path.stem}.partial")
 
 
 def _opened(path: str) -> AbstractContextManager[BinaryIO]:

@@ -7,14 +7,12 @@ from pathlib import Path
 from time import perf_counter
 from typing import TYPE_CHECKING, Any, Unpack
 
-import numpy as np
-
-from rxchain.support.arrays import Bits
 from txchain.errors import TxchainError
+from txchain.files.payloads import payload_file
 from txchain.link.build import build_link
 from txchain.link.engine import Link
 from txchain.link.keywords import LinkKeywords, documented
-from txchain.link.outputs import PayloadFile, check_outputs, payload_file
+from txchain.link.outputs import check_outputs
 from txchain.link.report import Report
 from txchain.link.results import Block
 from txchain.link.settings import Settings, trusted
@@ -105,7 +103,7 @@ def run_link(
             output = None if settings.output is None else stack.enter_context(payload_file(settings.output))
             show = stack.enter_context(watch(link, tally)) if watch else None
             link.medium.warm_up(link.transmitter)
-            start, unwritten = perf_counter(), np.empty(0, np.uint8)
+            start = perf_counter()
             try:
                 with closing(link.blocks()) as blocks:
                     for block in blocks:
@@ -113,7 +111,7 @@ def run_link(
                         if show:
                             show(block)
                         if output:
-                            unwritten = _write(output, np.concatenate([unwritten, block.received_bits]))
+                            output.write(block.received_bits)
                         progress(tally.bits, link.source.total)
             except TxchainError as error:
                 if not tally.bits:
@@ -121,7 +119,6 @@ def run_link(
                 failure = f"{error}. The results and any output cover the first {tally.bits:,} bits."
             report = tally.report(perf_counter() - start, failure)
             if output:
-                output.file.write(np.packbits(unwritten).tobytes())
                 output.flawed = report.failure is not None
     except KeyboardInterrupt as interruption:
         if not tally.bits:
@@ -129,13 +126,6 @@ def run_link(
         failure = f"interrupted; the results cover the first {tally.bits:,} bits"
         raise Interrupted(tally.report(perf_counter() - start, failure)) from interruption
     return replace(report, notes=[*output.notes, *report.notes]) if output else report
-
-
-def _write(output: PayloadFile, bits: Bits) -> Bits:
-    """Write the whole bytes, and return the rest."""
-    whole = bits.size // 8 * 8
-    output.file.write(np.packbits(bits[:whole]).tobytes())
-    return bits[whole:]
 
 
 def _unthrottled(link: Link) -> Generator[Block, None, None]:

@@ -1,25 +1,11 @@
-"""A radio that keeps what another one sends and hears."""
+"""The one way that a link is recorded: the SigMF files `sent` and `received` in a folder."""
 
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
-from rxchain.support.arrays import Complex
-from txchain.files.sample_writers import SampleWriter, sigmf_writer
-from txchain.radios.base import Radio
-
-
-class _Recorded(Radio):
-    def __init__(self, radio: Radio, sent: SampleWriter, received: SampleWriter) -> None:
-        self.antennas, self.users = radio.antennas, radio.users
-        self._radio, self._sent, self._received = radio, sent, received
-
-    def exchange(self, samples: Complex) -> Complex:
-        heard = self._radio.exchange(samples)
-        self._sent.write(samples)
-        self._received.write(heard)
-        return heard
+from txchain.files.sample_writers import sigmf_writer
 
 
 def recording_folder(name: str | Path) -> Path:
@@ -31,12 +17,18 @@ def recording_folder(name: str | Path) -> Path:
     return Path(name)
 
 
-@contextmanager
-def recorded(radio: Radio, folder: str | Path, fields: Mapping[str, Any]) -> Iterator[Radio]:
-    """The radio, writing the SigMF recordings `sent` and `received` in a folder, with those fields."""
-    recording_folder(folder)
-    with (
-        sigmf_writer(Path(folder, "sent"), radio.antennas, fields={**fields, "side": "antennas"}) as sent,
-        sigmf_writer(Path(folder, "received"), radio.users, fields={**fields, "side": "users"}) as received,
-    ):
-        yield _Recorded(radio, sent, received)
+class RecordingFiles:
+    """Closing keeps what has been written, however the run ended."""
+
+    def __init__(
+        self, folder: Path, antennas: int, users: int, fields: Mapping[str, Any], rate: float | None = None
+    ) -> None:
+        with ExitStack() as files:
+            self.sent, self.received = (
+                files.enter_context(sigmf_writer(folder / name, channels, rate, {**fields, "side": side}))
+                for name, channels, side in (("sent", antennas, "antennas"), ("received", users, "users"))
+            )
+            self._files = files.pop_all()
+
+    def close(self) -> None:
+        self._files.close()

@@ -23,7 +23,7 @@ from txchain.link.source import Chunk
 from txchain.link.transmitter import Csi, Transmitter
 from txchain.radios.base import Radio
 from txchain.radios.emulated import EmulatedRadio
-from txchain.radios.recorded import recorded
+from txchain.radios.recorded import RecordingFiles, recording_folder
 from txchain.threads import Turn
 
 _MAX_VALUES = 2**20  # samples times antennas in one call of the radio
@@ -62,12 +62,16 @@ class Sampled(Modelled):
         self._in_use, self._closed = threading.Lock(), False
         self._sounder, self._index = Sounder(settings, channels, self._emulator), -1
         self._csi: Csi
+        self._files: RecordingFiles | None = None
 
     def jobs(self, chunks: Iterable[Chunk], transmitter: Transmitter, stack: ExitStack) -> Iterator[Job]:
         stack.enter_context(self.radio)
         if (folder := self.settings.record) is not None:
             fields = self.settings.recorded(self.radio.antennas, self.radio.users)
-            self.radio = stack.enter_context(recorded(self.radio, folder, fields))
+            self._files = RecordingFiles(
+                recording_folder(folder), self.radio.antennas, self.radio.users, fields
+            )
+            stack.callback(self._files.close)
         stack.callback(self._close)
         count = min(max(_JOB_VALUES // (transmitter.framing.vectors * self.radio.antennas), 1), 8)
         waiting = iter(chunks)
@@ -128,12 +132,18 @@ class Sampled(Modelled):
 
     def _exchange(self, pieces: Iterable[Complex]) -> list[Complex]:
         heard = []
-        for piece in pieces:
+        for piece in filter(len, pieces):
             with self._in_use:
                 if self._closed:
                     raise CancelledError
-                if len(piece):
-                    heard.append(np.asarray(self.radio.exchange(piece)))
+                heard.append(np.asarray(self.radio.exchange(piece)))
+                if heard[-1].shape != (wanted := (len(piece), self.radio.users)):
+                    raise ValueError(
+                        f"a radio must return (samples, users) = {wanted}, got {heard[-1].shape}"
+                    )
+                if self._files:
+                    self._files.sent.write(piece)
+                    self._files.received.write(heard[-1])
         return heard
 
     def _close(self) -> None:

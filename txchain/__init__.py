@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from rxchain.support.specs import option as option
     from txchain.emulation.memory_polynomial import fit_amplifier as fit_amplifier
     from txchain.errors import TxchainError as TxchainError
+    from txchain.experiments.sweeps.plot import plot as plot
     from txchain.experiments.sweeps.running import sweep as sweep
     from txchain.files.channels import load_channel as load_channel
     from txchain.files.recordings import open_recording as open_recording
@@ -41,6 +42,7 @@ _HOMES = {
     "run": "txchain.link.running",
     "stream": "txchain.link.running",
     "sweep": "txchain.experiments.sweeps.running",
+    "plot": "txchain.experiments.sweeps.plot",
     "Precoder": "txchain.precoders.base",
     "Solution": "txchain.precoders.results",
     "option": "rxchain.support.specs",

@@ -1,10 +1,7 @@
-import csv
-import json
 import multiprocessing
 import signal
 import subprocess
 import time
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -15,27 +12,10 @@ from scipy.special import erfc
 import txchain
 from tests.command import COMMAND, refusal, txchain_command
 from tests.draws import rayleigh
+from tests.experiments.sweeping import BESIDE, MINE, SMALL, flags, saved, untimed
+from txchain.experiments.sweeps.plan import plan_sweep
 from txchain.experiments.sweeps.ranges import values_of
-
-SMALL = {"antennas": 16, "users": 4, "block": 32}
-
-
-def flags(settings):
-    pairs = [
-        (key, item)
-        for key, value in settings.items()
-        for item in (value if isinstance(value, list) else [value])
-    ]
-    return [f"--{key}={value}" for key, value in pairs]
-
-
-def untimed(rows):
-    return [{key: value for key, value in row.items() if key != "latency_us"} for row in rows]
-
-
-def saved(folder):
-    with open(folder / "results.csv", newline="") as file:
-        return untimed(csv.DictReader(file))
+from txchain.experiments.sweeps.tally import Point
 
 
 def wait_for(condition, process=None):
@@ -181,6 +161,22 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_results_of_one_thread(long
             txchain.sweep(**settings, scheduler=cluster.scheduler_address, out=tmp_path / "whole")
             assert saved(tmp_path / "whole") == expected
 
+            # The workers run in another folder, so they can import neither of these files.
+            (own := tmp_path / "own").mkdir()
+            (own / "beside.py").write_text(BESIDE)
+            (own / "mine.py").write_text(MINE)
+            script = [COMMAND[0], "mine.py", cluster.scheduler_address]
+            assert subprocess.run(script, cwd=own, timeout=300, check=False).returncode == 0
+            plug_ins = ["--precoder=mine.py:Conjugate", "--vary=turn=0,0.3", "--channel=mine.py:Spread"]
+            plug_ins += ["--vary=channel.db=0,6", "--snr=0", "--vectors=256", *flags(SMALL)]
+            txchain_command(
+                "sweep", *plug_ins, f"--scheduler={cluster.scheduler_address}", "--out=a", cwd=own
+            )
+            named = ("turn", "channel.db", "ber")
+            assert [[row[key] for key in named] for row in saved(own / "a")] == [
+                [row[key] for key in named] for row in saved(own / "plain")
+            ]
+
             out = tmp_path / "short of a worker"
             arguments = [
                 "sweep",
@@ -200,36 +196,80 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_results_of_one_thread(long
                 worker.wait()
 
 
-def test_another_configuration_never_touches_a_folder(tmp_path):
-    channel = rayleigh(np.random.default_rng(0), 4, 16)
-    settings = {"precoder": "zf", "snr": 0, "vectors": 256, "channel": channel, "out": tmp_path}
-    rows = txchain.sweep(**settings)
-    assert txchain.sweep(**settings, workers=1) == rows
-    before = {path: path.read_bytes() for path in tmp_path.iterdir()}
-    for change, named in [
-        ({"seed": 1}, "seed is 0, not 1"),
-        ({"snr": 1}, "snr"),
-        ({"channel": channel.conj()}, "channel"),
-    ]:
-        with pytest.raises(ValueError, match=f"different sweep: its {named}"):
-            txchain.sweep(**settings | change)
-    assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
+@pytest.mark.parametrize("link", [{}, {"channel": "rayleigh:taps=3", "waveform": "ofdm:size=64,used=48"}])
+def test_a_coded_sweep_gives_the_figures_of_run(link):
+    settings = {
+        "precoder": "zf",
+        "antennas": 8,
+        "users": 2,
+        "block": 96,
+        "vectors": 1920,
+        "gmi": True,
+        **link,
+    }
+    rows = txchain.sweep(**settings, code="ldpc", vary={"code.rate": "1/2,3/4"}, snr=[-2, 20], workers=1)
+    assert [(row["code.rate"], row["upper_bound"]) for row in rows] == [
+        (rate, bound) for rate in ("1/2", "3/4") for bound in (False, True)
+    ]
+    for row in rows:
+        run = txchain.run(**settings, code=f"ldpc:rate={row['code.rate']}", snr=row["snr_db"]).as_dict()
+        assert [row[key] for key in ("bit_errors", "bits", "block_errors", "blocks")] == [
+            run[key] for key in ("bit_errors", "bits", "block_errors", "blocks")
+        ]
+        for name in ("ber", "raw_ber", "bler", "goodput", "gmi"):
+            assert [row[name], row[f"{name}_low"]] == pytest.approx([run[name], run[f"{name}_interval"][0]])
+    clean = rows[-1]
+    assert clean["bler_high"] == pytest.approx(1 - 0.025 ** (1 / 40))
+    assert clean["ber_high"] == pytest.approx(min(clean["bler_high"] / 2, rows[-2]["ber"]))
 
-    state = json.loads((tmp_path / "sweep.json").read_text())
-    assert state["configuration"]["seed"] == 0 and "numba" in state["versions"][0]
-    (tmp_path / "sweep.json").write_text(json.dumps(state | {"format_version": 2}))
-    with pytest.raises(ValueError, match="version 2"):
-        txchain.sweep(**settings)
-    (tmp_path / "sweep.json").unlink()
-    with pytest.raises(ValueError, match=r"already holds a results\.csv"):
-        txchain.sweep(**settings)
+
+def test_a_coded_point_goes_on_until_its_code_words_are_precise_too():
+    """Every channel has the same bit errors, but they lie now in one word and now in all eight."""
+    counts = dict.fromkeys(("bit_errors", "bits", "symbols", "blocks", "distortion"), np.ones(2000))
+    counts = {name: size * counts[name] for name, size in zip(counts, (80, 4000, 4000, 8, 400), strict=True)}
+    uncoded, coded = Point(), Point()
+    uncoded.add(counts, 0.1, 2000)
+    coded.add(counts | {"block_errors": np.tile([1.0, 8.0], 1000)}, 0.1, 2000)
+    assert uncoded.channels == 50
+    assert coded.channels == pytest.approx((1.96 * 3.5 / 4.5 / 0.1) ** 2, abs=3)
 
 
-def test_a_version_1_folder_resumes(tmp_path):
-    stored = Path(__file__).with_name("sweep_version_1.json").read_text()
-    (tmp_path / "sweep.json").write_text(stored)
-    (row,) = txchain.sweep(precoder="zf", snr=0, vectors=320, **SMALL, out=tmp_path)
-    assert row["bit_errors"] == json.loads(stored)["points"][0][0]["sums"][1]
+def test_the_command_shows_what_matters_for_a_code(tmp_path):
+    link = ("--precoder=zf", "--antennas=8", "--users=2", "--block=96", "--vectors=960", "--snr=-2,20")
+    text = txchain_command("sweep", *link, "--code=ldpc", "--vary=code.rate=1/2,3/4", cwd=tmp_path).stdout
+    for words in ("after decoding", "Block error rate", "Goodput", "code.rate", "< "):
+        assert words in text
+
+
+def test_labels_say_what_ran():
+    small = {"antennas": 8, "users": 2, "snr": 0, "workers": 1}
+    rows = txchain.sweep(**small, precoder="zf", pulse="rect", vectors=2048, vary={"coherence": [1, 2, 8, 9]})
+    assert [(row["coherence"], row["channels"]) for row in rows] == [(8, 2), (16, 1)]
+    assert "coherence 2 ran as 8, since a channel lasts for whole frames." in rows.notes
+
+    rows = txchain.sweep(**small, precoder="zf", waveform="ofdm:size=64,used=48", block=[48, 50], vectors=192)
+    assert [(row["block"], row["channels"]) for row in rows] == [(48, 4), (96, 2)]
+
+    plan = plan_sweep(small | {"vary": ["waveform=single,ofdm:size=64,used=48", "phases=4"]})
+    assert [(curve.label, curve.precoder.name) for curve in plan.curves] == [("msm", "msm"), ("fast", "fast")]
+
+
+def test_idle_settings_and_the_channel_s_notes_are_named():
+    channel = rayleigh(np.random.default_rng(0), 3, 2, 8)
+    notes = " ".join(plan_sweep({"precoder": "msm:scale=block", "channel": channel}).notes)
+    assert "precoder.scale (it is for QAM" in notes and "pass Multipath" in notes
+    varied = plan_sweep({"precoder": "msm:scale=block", "modulation": ["qpsk", "16qam"]})
+    assert not any("no effect" in note for note in varied.notes)
+    short = plan_sweep({"precoder": "zf", "channel": "rayleigh:taps=4", "waveform": "single:prefix=1"})
+    assert "The prefix should be 3" in short.notes[0]
+
+
+def test_curves_share_one_copy_of_a_channel_file(tmp_path):
+    np.save(tmp_path / "H.npy", rayleigh(np.random.default_rng(0), 9, 4, 16))
+    link = {"precoder": ["zf", "mf"], "channel": tmp_path / "H.npy", "axes": "other,users,antennas"}
+    plan = plan_sweep(link | {"vary": {"users": [2, 4], "seed": [0, 1], "channel_error": [0, 0.1]}})
+    assert len({id(curve.settings.channel.stored.held) for curve in plan.curves}) == 1
+    assert len(set(plan.channel_digests)) == 4
 
 
 def test_users_text_stays_text(tmp_path, monkeypatch):

@@ -23,6 +23,7 @@ _GROUP = "txchain.commands"
 _BUILT_IN = {
     "run": ("run:run", "Send bits through one link, simulated or on the air."),
     "sweep": ("sweep:sweep", "Measure error-rate curves."),
+    "plot": ("plot:plot", "Redraw stored sweeps, as figures for a paper too."),
     "list": ("catalogue:catalogue", "Show the precoders and models, with their options."),
     "bench": ("bench:bench", "Measure a precoder's latency and throughput."),
     "reproduce": ("reproduce:reproduce", "Redraw the figures and tables of the five papers."),

@@ -1,6 +1,6 @@
 """`txchain sweep`."""
 
-from collections import defaultdict
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +10,7 @@ from rich.table import Table
 from txchain.cli.flags import flags_of, merged
 from txchain.cli.terminal import console, print_json, progress_bar, reserve_stdout
 from txchain.experiments.sweeps.options import DEFAULT_SNR, DEFAULT_VECTORS, NOT_SWEPT, SweepOptions
-from txchain.link.settings import RECEIVERS, SNR_DEFINITION, Settings
+from txchain.link.settings import SNR_DEFINITION, Settings
 
 
 @click.command()
@@ -30,51 +30,45 @@ from txchain.link.settings import RECEIVERS, SNR_DEFINITION, Settings
 def sweep(config: str | None, **flags: Any) -> None:
     """Measure error-rate curves, into results.csv, ber.png and ber.pdf.
 
-    All precoders see the same channels, symbols and noise. Results are saved as they arrive.
+    All precoders see the same channels, symbols and noise. Results are saved as they arrive. A later sweep
+    with the same --out reuses them, and may add precoders, SNRs, varied values or vectors.
 
     \b
     Examples:
-      txchain sweep --precoder msm --precoder opsu --precoder zf --snr=-4:2:12 --out curves
+      txchain sweep --precoder fast --precoder squid --precoder zf --snr=-4:2:12 --out curves
       txchain sweep --precoder fast --snr 8 --vary users=8:4:24
+      txchain sweep --precoder fast --snr=-7:0.5:-1 --code ldpc --vary code.rate=1/2,3/4
     """
-    from txchain.experiments.sweeps.folder import default_folder
+    from txchain.experiments.sweeps.folder import PLOTS, TABLE, default_folder
     from txchain.experiments.sweeps.plan import plan_sweep
+    from txchain.experiments.sweeps.rows import tables
     from txchain.experiments.sweeps.running import run_sweep
-    from txchain.link.diagnostics import scale_advice
+    from txchain.experiments.sweeps.varying import trusted_vary
 
-    values = merged(config, flags)
+    values = merged(config, flags | {"vary": trusted_vary(flags["vary"])})
     as_json = values.pop("json", False)
     if as_json:
         reserve_stdout()
+    errors = console(stderr=True)
     with progress_bar("Sweeping") as progress:
         plan = plan_sweep(values)
+        plan = replace(plan, files_read={**plan.files_read, "the configuration": config})
         folder = Path(plan.options.out or default_folder(plan))
-        rows = run_sweep(plan, folder, progress)
-    notes = dict.fromkeys(
-        note for curve in plan.curves for note in scale_advice(curve.precoder, curve.settings.gain)
-    )
+        # At a terminal, nobody should have to wait for the end to learn that old curves are being redone.
+        rows = run_sweep(plan, folder, progress, errors.print if errors.is_terminal else lambda note: None)
     if as_json:
-        print_json({"out": str(folder), "snr_definition": SNR_DEFINITION, "rows": rows, "notes": list(notes)})
+        print_json({"out": str(folder), "snr_definition": SNR_DEFINITION, "rows": rows} | vars(rows))
         return
     out = console()
-    receivers = dict.fromkeys(RECEIVERS[curve.settings.gain] for curve in plan.curves)
-    out.print(f"Bit error rates: {', '.join(receivers)}. {SNR_DEFINITION}.\n")
-    out.print(_table(rows, list(plan.configuration["vary"])))
-    for note in notes:
+    out.print(f"{SNR_DEFINITION}.")
+    for title, headings, lines in tables(rows):
+        table = Table(box=None, pad_edge=False)
+        for heading in headings:
+            table.add_column(heading, justify="right", overflow="fold")
+        for line in lines:
+            table.add_row(*line)
+        out.print(f"\n{title}\n")
+        out.print(table)
+    for note in rows.notes:
         out.print(f"\nNote: {note}")
-    out.print(
-        f"\nIntervals and the rest are in {folder / 'results.csv'}, and the plot in {folder / 'ber.png'}."
-    )
-
-
-def _table(rows: list[dict[str, Any]], varied: list[str]) -> Table:
-    lines = defaultdict(list)
-    for row in rows:
-        cell = f"< {row['ber_high']:.1e}" if row["upper_bound"] else f"{row['ber']:.2e}"
-        lines[(*(str(row[name]) for name in varied), f"{row['snr_db']:g}")].append(cell)
-    table = Table(box=None, pad_edge=False)
-    for heading in (*varied, "SNR (dB)", *dict.fromkeys(row["precoder"] for row in rows)):
-        table.add_column(heading, justify="right", overflow="fold")
-    for place, cells in lines.items():
-        table.add_row(*place, *cells)
-    return table
+    out.print(f"\nIntervals and the rest are in {folder / TABLE}, and the plot in {folder / PLOTS[0]}.")

@@ -1,5 +1,6 @@
 """Keeping the workers busy with the channels that the curves still need."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from dataclasses import replace
@@ -14,12 +15,14 @@ _POLL_SECONDS = 0.5
 
 
 class _Job:
-    """The tasks of one curve. They may finish in any order, and are added in the channels' order."""
+    """The tasks for those of a curve's points that go on from the same channel.
 
-    def __init__(self, plan: Plan, curve: Curve, points: list[Point]) -> None:
-        self.curve, self.points = curve, dict(zip(plan.snrs, points, strict=True))
-        self.precision = plan.options.precision
-        self.added = self.issued = max(point.channels for point in points)
+    They may finish in any order, and are added in the channels' order.
+    """
+
+    def __init__(self, curve: Curve, points: dict[float, Point], first: int, precision: float) -> None:
+        self.curve, self.points, self.precision = curve, points, precision
+        self.added = self.issued = first
         self.under_way = 0
         self.seconds_per_channel = 0.0
         self._largest = 0
@@ -46,7 +49,7 @@ class _Job:
             for column, snr in enumerate(task.snrs):
                 if not self.points[snr].done:
                     columns = {name: values[:, column] for name, values in counts.items()}
-                    self.points[snr].add(columns, self.precision, self.curve.max_channels)
+                    self.points[snr].add(columns, self.precision, self.curve.max_channels, self.curve.cut_at)
             self.added += task.count
         self._forecast()
 
@@ -58,7 +61,13 @@ class _Job:
 
 def coordinate(plan: Plan, points: list[list[Point]], workers: Workers) -> Iterator[float]:
     """Fill in the points. After each result, yield an estimate of the share of the work that is done."""
-    jobs = [_Job(plan, curve, own) for curve, own in zip(plan.curves, points, strict=True)]
+    jobs = []
+    for curve, own in zip(plan.curves, points, strict=True):
+        starts: dict[int, dict[float, Point]] = defaultdict(dict)
+        for snr, point in zip(plan.snrs, own, strict=True):
+            if not point.done:
+                starts[point.channels][snr] = point
+        jobs += [_Job(curve, group, first, plan.options.precision) for first, group in starts.items()]
     running: dict[Future[tuple[Counts, float]], tuple[_Job, Task]] = {}
     spent = 0.0
     while jobs := [job for job in jobs if not job.done]:

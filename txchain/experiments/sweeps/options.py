@@ -24,7 +24,7 @@ class SweepOptions:
         "averaged", "Average over the noise exactly where the receiver allows it, or always draw it."
     )
     out: str | None = option(
-        None, "Folder for the results; the same command resumes it [results/sweep-<digest>]."
+        None, "Folder for the results; what it already holds is reused [results/sweep-<digest>]."
     )
     scheduler: str | None = option(None, "Run on the Dask cluster whose scheduler is at tcp://HOST:PORT.")
 

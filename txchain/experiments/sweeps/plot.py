@@ -1,75 +1,99 @@
-"""Error-rate curves with their intervals."""
+"""Redrawing stored sweeps."""
 
-import math
-from collections import defaultdict
-from collections.abc import Sequence
+import logging
+import os
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.transforms import ScaledTranslation
+from txchain.experiments.sweeps.dependencies import current_revisions
+from txchain.experiments.sweeps.records import STATE, read_state
+from txchain.files.atomic import check_distinct
+from txchain.plots.curves import curves_figure
+from txchain.plots.curves import draw_curves as draw_curves
+from txchain.plots.quantities import Row
+from txchain.plots.style import check_plot_path
 
-from txchain.plots.style import SNR_LABEL, curve_style, figure, literal
-
-Row = dict[str, Any]
-
-_ARROW: dict[str, Any] = {"ls": "", "marker": r"$\downarrow$", "ms": 9, "mew": 0}
-
-
-def plot_sweep(rows: list[Row], varied: Sequence[str], *paths: Path) -> None:
-    """Against the SNR if there are several, and otherwise against the last of the varied settings."""
-    along = varied[-1] if varied and len({row["snr_db"] for row in rows}) == 1 else "snr_db"
-    curves = defaultdict(list)
-    for row in rows:
-        others = [f"{name} = {row[name]}" for name in varied if name != along]
-        curves[", ".join([row["precoder"], *others])].append(row)
-    with figure(*paths) as drawing:
-        axes = drawing.add_subplot()
-        draw_curves(axes, curves, along)
-        axes.set_title(literal(_title(rows, along)))
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
-def draw_curves(axes: Axes, curves: dict[str, list[Row]], along: str = "snr_db", floor: float = 1e-7) -> None:
-    """BER with 95% intervals. A point that only has an upper bound is an arrow down from it."""
-    rows = [row for curve in curves.values() for row in curve]
-    numeric = all(isinstance(row[along], int | float) and math.isfinite(row[along]) for row in rows)
-    places = list(dict.fromkeys(row[along] for row in rows))
-    for index, (label, curve) in enumerate(curves.items()):
-        style = curve_style(index)
-        x = np.array([row[along] if numeric else places.index(row[along]) for row in curve])
-        order = x.argsort()
-        ber, low, high, bound = (
-            np.array([row[key] for row in curve])[order]
-            for key in ("ber", "ber_low", "ber_high", "upper_bound")
+def plot(
+    *sources: Any,
+    output: str | os.PathLike[str] | None = None,
+    quantity: str = "ber",
+    curves: str | Sequence[str] = (),
+    x: str | None = None,
+    labels: Sequence[str] | Mapping[str, str] = (),
+    title: str | None = None,
+    size: str | Sequence[float] | None = None,
+    style: str = "screen",
+) -> "Figure":
+    """Draw sweeps, save the plot as `output` if that is given, and return the matplotlib figure.
+
+    sources: sweep folders, the rows that `sweep` returned, or a pandas DataFrame of them.
+    output: a file ending in .svg, .pdf or .png.
+    quantity: ber, ser, bler, raw_ber, goodput, gmi or latency.
+    curves: which to draw, and in which order: a precoder, a value such as "users=8", or "zf, users=8".
+    x: snr, or a varied setting. By default it is the SNR, if there are several.
+    labels: for the legend, in the order of the curves, or a dict from its own labels to yours.
+    size: width and height, in inches or as text such as "8.8x6cm".
+    style: screen, or ieee for one column of a paper in black and white.
+
+    >>> import txchain
+    >>> rows = txchain.sweep(precoder=["mf", "zf"], snr=[0, 4], antennas=16, users=2, vectors=1280)
+    >>> plot(rows, quantity="ser", style="ieee").axes[0].get_ylabel()
+    'Symbol error rate'
+    """
+    found = [source for given in sources for source in _separate(given)]
+    folders = [source for source in found if isinstance(source, Path)]
+    if output is not None:
+        check_plot_path(output := Path(output))
+        check_distinct({"the plot": [folder / STATE for folder in folders]}, {"output": output})
+    groups = {
+        str(source) if isinstance(source, Path) else f"sweep {number}": _rows(source)
+        for number, source in enumerate(found, start=1)
+    }
+    rows = [{**row, "source": name} for name, group in groups.items() for row in group]
+    if not rows:
+        raise ValueError("there is nothing to plot; give a sweep's folder or its rows")
+    drawing = curves_figure(
+        rows, quantity, curves=curves, x=x, labels=labels, title=title, size=size, style=style
+    )
+    if output is not None:
+        drawing.save(output)
+    return drawing
+
+
+def _separate(given: Any) -> list[Path | list[Row]]:
+    """The folders and the lists of rows in an argument."""
+    if isinstance(given, str | os.PathLike):
+        path = Path(given).expanduser()
+        return [path.parent if path.name in (STATE, "results.csv") else path]
+    items = given.to_dict("records") if hasattr(given, "to_dict") else given
+    if not isinstance(items, Iterable) or isinstance(items, Mapping | bytes):
+        raise ValueError(f"plot takes sweep folders or lists of rows, got {given!r:.80}")
+    items = list(items)
+    if all(isinstance(item, Mapping) for item in items):
+        return [items]
+    return [source for item in items for source in _separate(item)]
+
+
+def _rows(source: Path | list[Row]) -> list[Row]:
+    if not isinstance(source, Path):
+        if any("precoder" not in row or "snr_db" not in row for row in source):
+            raise ValueError("each row to plot needs a precoder and an snr_db, as those of a sweep have")
+        return source
+    if not (source / STATE).is_file():
+        raise ValueError(f"{source} is not a sweep's folder: it has no {STATE}")
+    state = read_state(source)
+    if old := [
+        record.name
+        for record in state.shown
+        if not current_revisions(record.precoder, record.depends_on).items() <= record.depends_on.items()
+    ]:
+        logging.getLogger("txchain").warning(
+            f"These curves in {source} are drawn as an earlier txchain measured them: {'; '.join(old)}. "
+            "Repeat the sweep to compute them again."
         )
-        x, seen = x[order], ~bound
-        spread = np.maximum([(ber - low)[seen], (high - ber)[seen]], 0)
-        axes.errorbar(x[seen], ber[seen], spread, capsize=2, elinewidth=0.8, label=literal(label), **style)
-        # Bounds at the cap coincide, so each curve's arrow stands a little aside.
-        aside = ScaledTranslation(
-            (index - (len(curves) - 1) / 2) * 0.15 / len(curves), -0.06, axes.figure.dpi_scale_trans
-        )
-        axes.plot(x[bound], high[bound], **_ARROW, color=style["color"], transform=axes.transData + aside)
-    if any(row["upper_bound"] for row in rows):
-        axes.plot([], [], **_ARROW, color="0.3", label="95% upper bound")
-    if numeric:
-        axes.update_datalim([(place, 1) for place in places], updatey=False)
-        axes.autoscale(axis="x")
-    else:
-        axes.set_xticks(range(len(places)), [literal(str(place)) for place in places])
-    shown = [row["ber_high"] if row["upper_bound"] else row["ber"] for row in rows]
-    floor = min([floor, max(shown) / 100] + [row["ber_high"] for row in rows if row["upper_bound"]])
-    axes.set(yscale="log", ylim=(max(min(shown), floor) / 2, min(3 * max(shown), 1)), ylabel="Bit error rate")
-    axes.set_xlabel(SNR_LABEL if along == "snr_db" else literal(along))
-    axes.grid(which="minor", alpha=0.1)
-    axes.legend()
-
-
-def _title(rows: list[Row], along: str) -> str:
-    def shared(key: str, form: str) -> list[str]:
-        return [form.format(rows[0][key])] if len({row[key] for row in rows}) == 1 else []
-
-    link = shared("antennas", "{} antennas") + shared("users", "{} users") + shared("modulation", "{}")
-    snr = [] if along == "snr_db" else shared("snr_db", "\nSNR = 1 / noise variance = {:g} dB")
-    return ", ".join(link + shared("receiver", "{}")) + "".join(snr)
+    return state.rows()

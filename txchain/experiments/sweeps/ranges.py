@@ -1,6 +1,7 @@
 """Lists of values as users write them: `-4:2:12`, `0,3,10`, or both."""
 
 import math
+import re
 from typing import Any
 
 import numpy as np
@@ -13,16 +14,16 @@ MAX_POINTS = 1000
 def values_of(name: str, given: Any, unit: str = "") -> list[Any]:
     """The values of a list, or of text in which a range is start:step:stop, or start:stop in steps of 1.
 
-    Words stay words. Semicolons part values that hold commas of their own.
+    Words stay words. Where commas could be misread, semicolons separate the values.
 
     >>> values_of("snr", "-4:2:0, 7.5 dB", "dB")
     [-4, -2, 0, 7.5]
+    >>> values_of("waveform", "single,ofdm:size=64,used=48")
+    ['single', 'ofdm:size=64,used=48']
     """
     if isinstance(given, str):
         text = given.strip().removeprefix("[").removesuffix("]")
-        values = [
-            value for item in text.split(";" if ";" in text else ",") for value in _expanded(name, item, unit)
-        ]
+        values = [value for item in _items(text) for value in _expanded(name, item, unit)]
     elif isinstance(given, list | tuple | range | np.ndarray):
         values = [
             value.item() if isinstance(value, np.generic) else value for value in given[: MAX_POINTS + 1]
@@ -32,6 +33,18 @@ def values_of(name: str, given: Any, unit: str = "") -> list[Any]:
     if not 0 < len(values) <= MAX_POINTS:
         raise ValueError(f"{name} must have 1 to {MAX_POINTS} values")
     return values
+
+
+def _items(text: str) -> list[str]:
+    if ";" in text:
+        return text.split(";")
+    items: list[str] = []
+    for item in text.split(","):
+        if items and re.search(r":.*=", items[-1]) and re.match(r"\s*[\w-]+\s*=", item):
+            items[-1] += f",{item}"  # one more option of the same model
+        else:
+            items.append(item)
+    return items
 
 
 def _expanded(name: str, item: str, unit: str) -> list[Any]:

@@ -7,10 +7,11 @@ from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from time import perf_counter
+from typing import Any
 
 import numpy as np
 
-from rxchain.metrics.error_rates import BITS, SYMBOLS
+from rxchain.metrics.error_rates import BITS, BLOCKS, DECODED, ENERGY, INFORMATION, PAYLOAD, SYMBOLS
 from rxchain.support.arrays import Real
 from txchain.experiments.sweeps.expected_errors import expected_errors
 from txchain.link.build import build_link
@@ -22,6 +23,14 @@ from txchain.link.settings import Settings
 from txchain.seeds import generator
 
 Counts = dict[str, Real]  # each (channels, SNRs)
+
+# The ratios that only some links measure: the kind of count, and the names of its part and of its whole.
+FURTHER = {
+    "raw_ber": (BITS, "raw_bit_errors", "raw_bits"),
+    "bler": (BLOCKS, "block_errors", "blocks"),
+    "goodput": (PAYLOAD, "intact_bits", "symbol_times"),
+    "gmi": (INFORMATION, "information", "informed_symbols"),
+}
 
 
 @dataclass(frozen=True)
@@ -63,12 +72,13 @@ def _count_blocks(task: Task, points: Mapping[int, Settings], counts: Counts) ->
             )
             scale = sent.scale[:vectors] if alphabet.is_qam else 1.0
             errors = np.array([expected_errors(alphabet, clean, labels, scale, var) for var in noise_vars])
-            totals = np.array([sent.chunk.length, symbols])
+            figures = {"bit_errors": errors[:, 0], "symbol_errors": errors[:, 1]}
+            figures |= {"bits": np.array(sent.chunk.length), "symbols": np.array(symbols)}
         else:
             heard = carry(sent, noise_vars, link.settings.seed)
-            found = np.array([link.framing.block(sent, samples).counts for samples in heard]).sum(axis=3)
-            errors, totals = found[:, 0, [BITS, SYMBOLS]], found[0, 1, [BITS, SYMBOLS]]
-        _add(counts, (sent.batch - task.first, list(points)), sent, errors.T, totals)
+            found = np.stack([link.framing.block(sent, samples).counts for samples in heard], axis=-1)
+            figures = _named(found.sum(axis=2), task.settings)
+        _add(counts, (sent.batch - task.first, list(points)), sent, figures)
 
 
 def _count_frames(task: Task, points: Mapping[int, Settings], counts: Counts) -> None:
@@ -84,14 +94,24 @@ def _count_frames(task: Task, points: Mapping[int, Settings], counts: Counts) ->
             link = build_link(replace(one, channel=channel, seed=seed, vectors=vectors))
             transmitter = transmitter or link.transmitter.remembering()
             for block in replace(link, transmitter=transmitter).blocks():
-                errors, totals = block.counts.sum(axis=2)[:, [BITS, SYMBOLS]]
-                _add(counts, (row, point), block, errors, totals)
+                _add(counts, (row, point), block, _named(block.counts.sum(axis=2), settings))
 
 
-def _add(counts: Counts, place: tuple[int, int | list[int]], sent: Sent, errors: Real, totals: Real) -> None:
-    """`errors` and `totals` are of bits and of symbols."""
-    vectors = int(totals[1]) // sent.labels.shape[1]
-    figures = {"bit_errors": errors[0], "bits": totals[0], "symbol_errors": errors[1], "symbols": totals[1]}
+def _named(counted: Real, settings: Settings) -> Counts:
+    """From a block's (2, kinds, ...) parts and wholes. With a code, "bits" are the decoded ones."""
+    kinds = [
+        (DECODED if settings.code else BITS, "bit_errors", "bits"),
+        (SYMBOLS, "symbol_errors", "symbols"),
+    ]
+    kinds += [
+        names for ratio, names in FURTHER.items() if (settings.gmi if ratio == "gmi" else settings.code)
+    ]
+    named = {name: counted[side, kind] for kind, *names in kinds for side, name in enumerate(names)}
+    return named | {"distortion": counted[0, ENERGY]}
+
+
+def _add(counts: Counts, place: tuple[int, int | list[int]], sent: Sent, figures: dict[str, Any]) -> None:
+    vectors = int(figures["symbols"].max()) // sent.labels.shape[1]
     figures["seconds"] = sent.seconds * vectors / len(sent.labels)
     figures |= {f"mean_{name}": values[:vectors].sum() for name, values in sent.precoded.info.items()}
     for name, total in figures.items():

@@ -1,12 +1,14 @@
 """Who does the tasks: threads on this machine, or a Dask cluster."""
 
 import pickle
+import sys
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import lru_cache
 from time import monotonic
+from types import ModuleType
 
 from txchain import __version__, plugins
 from txchain.errors import MissingExtra, TxchainError
@@ -61,10 +63,12 @@ def cluster(address: str) -> Iterator[Workers]:
             )
         return 2 * count
 
+    loaded = [module for module in list(sys.modules.values()) if isinstance(module, ModuleType)]
+    own_modules = [one for one in plugins.uninstalled_modules(loaded) if one.__name__ in sys.modules]
     executor = client.get_executor(pure=False)
     try:
         yield Workers(
-            lambda task: executor.submit(_perform_remotely, _packed(task), __version__),
+            lambda task: executor.submit(_perform_remotely, _packed(task, own_modules), __version__),
             lambda: slots_at(int(monotonic())),
             1.0,
         )
@@ -79,18 +83,17 @@ def cluster(address: str) -> Iterator[Workers]:
         client.close(timeout=_CONNECT_SECONDS)
 
 
-def _packed(task: Task) -> bytes:
-    """A user's own classes travel with their code, since the workers cannot import them."""
+def _packed(task: Task, own_modules: list[ModuleType]) -> bytes:
+    """Whatever the task uses of the user's modules travels with its code, since workers cannot import it."""
     import cloudpickle
 
-    already = cloudpickle.list_registry_pickle_by_value()
-    modules = [
-        one for one in plugins.uninstalled_modules(task.settings.objects) if one.__name__ not in already
-    ]
+    modules = [one for one in own_modules if one.__name__ not in cloudpickle.list_registry_pickle_by_value()]
     for module in modules:
         cloudpickle.register_pickle_by_value(module)
     try:
         return cloudpickle.dumps(task)
+    except (pickle.PicklingError, TypeError) as error:
+        raise ValueError(f"an object in the settings cannot be sent to the cluster: {error}") from error
     finally:
         for module in modules:
             cloudpickle.unregister_pickle_by_value(module)

@@ -1,0 +1,98 @@
+"""Redrawing sweeps, and showing them in notebooks."""
+
+import io
+import pickle
+import shutil
+import sys
+from pathlib import Path
+from types import SimpleNamespace
+
+import pytest
+
+import txchain
+from tests.command import refusal, txchain_command
+from tests.experiments.sweeping import SMALL
+
+OLD = Path(__file__).parent.parent / "released/version_1/sweep"
+LINK = {"precoder": ["zf", "mf"], "snr": [-4, 0, 30], "vectors": 384, "workers": 1, **SMALL}
+
+
+@pytest.fixture(scope="module")
+def rows():
+    return txchain.sweep(**LINK | {"users": [2, 4], "block": 96}, code="ldpc", gmi=True)
+
+
+def drawn(figure):
+    """For each label in the legend, its line."""
+    return {curve.get_label(): curve.lines[0] for curve in figure.axes[0].containers}
+
+
+def test_each_quantity_is_drawn_on_axes_that_suit_it(rows):
+    scales = dict.fromkeys(("ber", "ser", "bler", "raw_ber", "latency"), "log")
+    for quantity, scale in (scales | {"goodput": "linear", "gmi": "linear"}).items():
+        figure = txchain.plot(rows, quantity=quantity)
+        values = [row[quantity.replace("latency", "latency_us")] for row in rows[-3:]]
+        assert list(drawn(figure)["mf, users = 4"].get_ydata()) == [
+            v for v in values if v or scale == "linear"
+        ]
+        low, high = figure.axes[0].get_ylim()
+        assert (
+            figure.axes[0].get_yscale() == scale and low <= min(filter(None, values)) <= max(values) <= high
+        )
+
+
+def test_curves_axis_labels_and_size_can_be_chosen(rows):
+    figure = txchain.plot(rows, curves=["mf, snr=0", "zf, snr=0"], x="users", quantity="gmi", size="10x5cm")
+    assert {name: list(line.get_xdata()) for name, line in drawn(figure).items()} == {
+        "mf": [2, 4],
+        "zf": [2, 4],
+    }
+    assert list(figure.get_size_inches() * 2.54) == pytest.approx([10, 5])
+    assert list(drawn(txchain.plot(rows, curves="users=2", labels={"zf": "ZF"}))) == ["ZF", "mf"]
+    for choice, message in [
+        ({"curves": "msm"}, "the curves are zf, users = 2"),
+        ({"labels": ["one"]}, "each of the 4 curves"),
+        ({"x": "user"}, "Did you mean 'users'"),
+        ({"quantity": "blr"}, "Did you mean 'bler'"),
+        ({"size": "900x600"}, "1 to 30 inches"),
+        ({"output": "a.doc"}, r"\.svg"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            txchain.plot(rows, **choice)
+
+
+def test_a_precoder_keeps_its_colour_and_print_needs_none(rows):
+    alone, among = drawn(txchain.plot(rows, curves="mf")), drawn(figure := txchain.plot(rows, style="ieee"))
+    assert {line.get_color() for line in alone.values()} == {among["mf, users = 4"].get_color()}
+    assert among["zf, users = 4"].get_color() != among["mf, users = 4"].get_color()
+    assert len({line.get_marker() for line in among.values()}) == 4 and figure.get_figwidth() == 3.5
+    figure.savefig(pdf := io.BytesIO(), format="pdf")
+    assert b"/Type3" not in pdf.getvalue() and b"STIX" in pdf.getvalue()
+
+
+def test_the_command_draws_folders_of_both_versions_and_changes_neither(tmp_path):
+    shutil.copytree(OLD, tmp_path / "old")
+    txchain.sweep(precoder=["zf", "mf"], snr=[0, 4], antennas=16, users=2, vectors=256, out=tmp_path / "new")
+    txchain_command("plot", "old", "new", "--output=both.svg", "--title=$x^$ <b>", cwd=tmp_path)
+    picture = (tmp_path / "both.svg").read_text()
+    assert all(f"<!-- {label} -->" in picture for label in ("zf, old", "zf, new", "fast", "mf"))
+    assert (tmp_path / "old/sweep.json").read_bytes() == (OLD / "sweep.json").read_bytes()
+    assert "needs --code" in refusal("plot", "new", "--output=a.png", "--quantity=bler", cwd=tmp_path)
+    with pytest.raises(ValueError, match="not a sweep's folder"):
+        txchain.plot(tmp_path)
+
+
+def test_a_notebook_gets_progress_tables_and_a_plot_with_text_escaped(monkeypatch):
+    shown = []
+    handle = SimpleNamespace(update=lambda bundle, raw: shown.append(bundle["text/html"]))
+    display = SimpleNamespace(display=lambda bundle, raw, display_id: handle.update(bundle, raw) or handle)
+    ipython = SimpleNamespace(get_ipython=lambda: SimpleNamespace(kernel=None), display=display)
+    with monkeypatch.context() as patch:
+        patch.setitem(sys.modules, "IPython", ipython)
+        rows = txchain.sweep(**LINK)
+    assert "<progress" in shown[0] and shown[-1] == ""
+    assert isinstance(rows, list) and pickle.loads(pickle.dumps(rows)).notes == rows.notes
+    rows[0]["precoder"] = "<script>$x^$"
+    rows.notes.append("<script>")
+    page = rows._repr_html_()
+    assert "<script>" not in page and "<th>&lt;script&gt;$x^$</th>" in page and "data:image/png" in page

@@ -1,0 +1,190 @@
+"""A sweep's curves with their intervals."""
+
+import math
+import re
+import textwrap
+from collections.abc import Iterable, Mapping, Sequence
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
+from matplotlib.transforms import ScaledTranslation
+
+from rxchain.support.names import unknown_name
+from txchain.plots.quantities import (
+    QUANTITIES,
+    Quantity,
+    Row,
+    Value,
+    setting,
+    setting_columns,
+    varying_columns,
+)
+from txchain.plots.selection import chosen_rows, described, horizontal, legend_labels, named_curves
+from txchain.plots.style import SNR_LABEL, STYLES, curve_style, figure, literal, precoder_styles
+from txchain.plots.styled_figure import StyledFigure
+
+_ARROW: dict[str, Any] = {"ls": "", "marker": r"$\downarrow$", "ms": 9, "mew": 0}
+_INCHES = {"": 1.0, "in": 1.0, "cm": 1 / 2.54, "mm": 1 / 25.4}
+_MOST_INSIDE = 8  # of a legend's entries; more go below the axes
+
+
+def curves_figure(
+    rows: Sequence[Row],
+    quantity: str = "ber",
+    *,
+    curves: str | Sequence[str] = (),
+    x: str | None = None,
+    labels: Sequence[str] | Mapping[str, str] = (),
+    title: str | None = None,
+    size: str | Sequence[float] | None = None,
+    style: str = "screen",
+) -> StyledFigure:
+    """The arguments are those of `txchain.plot`."""
+    for what, name, known in (("quantity", quantity, QUANTITIES), ("style", style, STYLES)):
+        if name not in known:
+            raise unknown_name(what, name, known)
+    measured, for_print = QUANTITIES[quantity], style == "ieee"
+    if not (rows := [row for row in chosen_rows(rows, curves) if measured.point(row)]):
+        raise ValueError(
+            f"these sweeps did not measure {quantity}; that needs {measured.needs or 'its column'}"
+        )
+    along = horizontal(rows, x)
+    named = named_curves([row for row in rows if setting(row, along) is not None], along)
+    styles = precoder_styles([str(own[0]["precoder"]) for own in named.values()], for_print)
+    with figure(size=None if size is None else _inches(size), style=style) as drawing:
+        axes = drawing.add_subplot()
+        entries = list(zip(legend_labels(list(named), labels), named.values(), styles, strict=True))
+        _draw(axes, entries, along, measured)
+        _fit_ticks(axes, {row[along] for own in named.values() for row in own})
+        axes.legend(handles=_handles(axes), handlelength=3)  # long enough to show the dashes
+        if len(entries) > _MOST_INSIDE:
+            _legend_below(drawing, axes, grow=size is None)
+        if title is None and not for_print:  # a paper has a caption
+            title = textwrap.fill(_title(rows, along), int(13 * drawing.get_figwidth()))
+        axes.set_title(literal(title or ""))
+    return drawing
+
+
+def draw_curves(axes: Axes, curves: dict[str, list[Row]], along: str = "snr_db", floor: float = 1e-7) -> None:
+    """BER with 95% intervals, on axes of the caller's."""
+    entries = [(label, rows, curve_style(index)) for index, (label, rows) in enumerate(curves.items())]
+    _draw(axes, entries, along, QUANTITIES["ber"], floor)
+
+
+def _draw(
+    axes: Axes,
+    entries: list[tuple[str, list[Row], dict[str, Any]]],
+    along: str,
+    quantity: Quantity,
+    floor: float = 1e-7,
+) -> None:
+    """Each entry is a label, rows and a style. An upper bound is an arrow that points down from it."""
+    rows = [row for _, own, _ in entries for row in own]
+    numeric = _are_numbers(row[along] for row in rows)
+    places = list(dict.fromkeys(row[along] for row in rows))
+    for index, (label, own, style) in enumerate(entries):
+        x = np.array([row[along] if numeric else places.index(row[along]) for row in own])
+        order = x.argsort()
+        value, low, high, bound = np.array([quantity.point(row) for row in own])[order].T
+        x, seen = x[order], bound == 0
+        spread = np.maximum([(value - low)[seen], (high - value)[seen]], 0)
+        look = {"capsize": 2, "elinewidth": 0.8, "label": literal(label), **style}
+        axes.errorbar(x[seen], value[seen], spread if f"{quantity.column}_high" in own[0] else None, **look)
+        # Bounds at the cap coincide, so each curve's arrow stands a little aside.
+        aside = ScaledTranslation(
+            (index - (len(entries) - 1) / 2) * 0.15 / len(entries), -0.06, axes.figure.dpi_scale_trans
+        )
+        axes.plot(x[~seen], high[~seen], **_ARROW, color=style["color"], transform=axes.transData + aside)
+    points = [point for row in rows if (point := quantity.point(row))]
+    if any(point.is_bound for point in points):
+        axes.plot([], [], **_ARROW, color="0.3", label="95% upper bound")
+    _horizontal_axis(axes, places, numeric)
+    axes.set_xlabel(SNR_LABEL if along == "snr_db" else literal(along))
+    _vertical_axis(axes, points, quantity, floor)
+    axes.set_ylabel(quantity.label_for(rows))
+    axes.legend()
+
+
+def _horizontal_axis(axes: Axes, places: list[Any], numeric: bool) -> None:
+    if not numeric:
+        axes.set_xticks(range(len(places)), [literal(textwrap.fill(str(place), 16)) for place in places])
+        axes.set_xlim(-0.3, len(places) - 0.7)
+        return
+    axes.update_datalim([(place, 1) for place in places], updatey=False)
+    axes.autoscale(axis="x")
+
+
+def _fit_ticks(axes: Axes, places: set[Any]) -> None:
+    """Whole numbers get whole ticks, and values that double, such as 16 to 128 antennas, equal steps."""
+    if len(places) < 2 or not _are_numbers(places):
+        return
+    ordered = np.sort(list(places))
+    if len(places) > 3 and ordered[0] > 0 and (ordered[1:] >= 2 * ordered[:-1]).all():
+        axes.set_xscale("log")
+        axes.set_xticks(ordered, [f"{place:g}" for place in ordered])
+        axes.set_xticks([], minor=True)
+    elif not (ordered % 1).any():
+        axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 4, 5, 10]))
+
+
+def _are_numbers(places: Iterable[Any]) -> bool:
+    return all(isinstance(place, Real) and math.isfinite(place) for place in places)
+
+
+def _vertical_axis(axes: Axes, points: list[Value], quantity: Quantity, floor: float) -> None:
+    """Error rates and times are logarithmic. Rates of information start at zero."""
+    if quantity.needs and not quantity.is_rate:
+        axes.set_ylim(0, 1.08 * max(point.high for point in points) or 1)
+        return
+    shown = [point.high if point.is_bound else point.value for point in points]
+    axes.set_yscale("log")
+    axes.grid(which="minor", alpha=0.1)
+    if quantity.is_rate:
+        floor = min([floor, max(shown) / 100] + [point.high for point in points if point.is_bound])
+        axes.set_ylim(
+            max(min(shown), floor) / 2, min(3 * max(shown), 1.3 if quantity.column == "bler" else 1)
+        )
+        return
+    axes.set_ylim(max(min(shown), 1e-3) / 2, 2 * max(*shown, 1e-3))
+    axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if max(shown) < 300 * min(shown) else (1,)))
+    axes.yaxis.set_major_formatter(FuncFormatter(lambda time, _: f"{time:g}"))
+    axes.yaxis.set_minor_formatter(NullFormatter())
+
+
+def _handles(axes: Axes) -> list[Any]:
+    """The curves first, and then the key to the arrows."""
+    return sorted(axes.get_legend_handles_labels()[0], key=lambda handle: handle not in axes.containers)
+
+
+def _legend_below(drawing: StyledFigure, axes: Axes, grow: bool) -> None:
+    handles = _handles(axes)
+    texts = [handle.get_label() for handle in handles]
+    axes.legend().remove()
+    columns = max(1, int(drawing.get_figwidth() / (0.6 + 0.06 * max(map(len, texts)))))
+    drawing.legend(handles, texts, loc="outside lower center", ncols=columns, handlelength=3, frameon=False)
+    if grow:
+        drawing.set_figheight(min(drawing.get_figheight() + 0.17 * math.ceil(len(texts) / columns), 100))
+
+
+def _title(rows: Sequence[Row], along: str) -> str:
+    """What all the rows share."""
+    forms = {"antennas": "{} antennas", "users": "{} users", "snr_db": "SNR = 1 / noise variance = {:g} dB"}
+    hidden = {"precoder", "source", along, *varying_columns(rows), *["receiver"] * ("gain" in rows[0])}
+    shared = {name: rows[0][name] for name in setting_columns(rows) if name not in hidden and name in rows[0]}
+    names = sorted(shared, key=lambda name: name == "snr_db")
+    return ", ".join(forms[n].format(shared[n]) if n in forms else described(n, shared[n]) for n in names)
+
+
+def _inches(size: str | Sequence[float]) -> tuple[float, float]:
+    text = size if isinstance(size, str) else "x".join(map(str, np.ravel(size)))
+    number = r"\s*(\d+\.?\d*|\.\d+)\s*"
+    if match := re.fullmatch(rf"{number}[x,\N{{MULTIPLICATION SIGN}}]{number}(in|cm|mm|)\s*", text.lower()):
+        width, height = (float(side) * _INCHES[match[3]] for side in match.group(1, 2))
+        if 1 <= width <= 30 and 1 <= height <= 30:
+            return width, height
+    raise ValueError(
+        f"size must be a width and a height of 1 to 30 inches, as in 3.5x2.5 or 8.8x6cm; got {size!r}"
+    )

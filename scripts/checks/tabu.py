@@ -31,6 +31,11 @@ from txchain.experiments.sweeps.expected_errors import expected_errors
 from txchain.plots.style import SNR_LABEL, curve_style, figure
 
 BLOCK, SEED = 128, 2026
+# The precoders that can use the noise variance must run again at each SNR, so only near their crossings.
+GIVEN_THE_NOISE = {
+    "16qam": {"tabu": (11.7, 12.4, 13.9, 14.7), "pbb:scale=block": (12.3, 13.3, 14.8, 15.9)},
+    "64qam": {"tabu": (14.6, 15.3, 16.8, 17.6), "pbb:scale=block": (15.4, 16.7, 18.0, 19.3)},
+}
 
 
 def rayleigh(blocks: int, antennas: int, users: int) -> Complex:
@@ -93,19 +98,17 @@ def crossing(curve: dict[float, float], ber: float) -> str:
 
 
 def qam_curves(modulation: str, plot: Path | None) -> None:
-    antennas, blocks, lowest, told_snrs = {
-        "16qam": (64, 200, 6, (11.8, 12.3, 14.0, 14.7)),
-        "64qam": (128, 100, 8, (14.6, 15.2, 16.8, 17.5)),
-    }[modulation]
+    antennas, blocks, lowest = {"16qam": (64, 200, 6), "64qam": (128, 100, 8)}[modulation]
     channels, snrs = rayleigh(blocks, antennas, 8), [*range(lowest, lowest + 13), lowest + 15, lowest + 18]
     sent = {spec: Sent(spec, channels, modulation) for spec in ("tabu", "pbb", "pbb:scale=block", "fast")}
     sent |= {spec: Sent(spec, channels, modulation) for spec in ("gemm", "msm", "zf")}
     cases = [("tabu", "blind"), ("pbb", "told"), ("pbb", "blind"), ("msm", "told"), ("msm", "blind")]
     cases += [("pbb:scale=block", "blind"), ("gemm", "blind"), ("fast", "blind"), ("zf", "blind")]
     curves = {
-        ("tabu, given the noise", "blind"): {
-            snr: Sent("tabu", channels, modulation, snr).ber(snr) for snr in told_snrs
+        (f"{spec}, given the noise", "blind"): {
+            snr: Sent(spec, channels, modulation, snr).ber(snr) for snr in near_crossings
         }
+        for spec, near_crossings in GIVEN_THE_NOISE[modulation].items()
     }
     for spec, gain in cases:
         curve = curves[spec, gain] = {}

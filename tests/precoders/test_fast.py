@@ -1,10 +1,12 @@
+import dataclasses
+
 import numpy as np
 import pytest
 from scipy.special import erfc
 
 import rxchain
 import txchain
-from tests.draws import draw
+from tests.draws import draw, rayleigh
 from txchain.precoders.fast import nominal_scale
 from txchain.solvers.phases import bussgang_gain
 
@@ -91,3 +93,67 @@ def test_a_silent_user_and_dead_antennas_leave_the_others_served(modulation):
     out = txchain.precode("fast", H, symbols, modulation)
     margins = txchain.constellation(modulation).margins(out.x @ H.T, symbols, out.scale)
     assert margins[:, 1:].min() > 0.1
+
+
+def blind_ber(spec, channels, snr_db):
+    """With 16-QAM, in blocks of 128 that are each heard through 8 draws of noise."""
+    rng, alphabet, rates = np.random.default_rng(1), txchain.constellation("16qam"), []
+    for H in channels:
+        symbols = rng.choice(alphabet.points, (128, len(H)))
+        received = np.tile(txchain.precode(spec, H, symbols, alphabet).x @ H.T, 8)
+        found = rxchain.detect(received + rayleigh(rng, *received.shape) * 10 ** (-snr_db / 20), alphabet)
+        rates.append(np.mean(found.bits != alphabet.demap(np.tile(symbols, 8))))
+    return np.mean(rates)
+
+
+def alike_antennas(count):
+    return [correlated(draw(64, 8, "qpsk", seed=seed)[0].T).T for seed in range(count)]
+
+
+@pytest.mark.parametrize("spec", ["fast", "fast-fixed"])
+def test_within_two_and_a_half_db_of_tabu_with_correlated_antennas(spec):
+    channels = alike_antennas(16)
+    assert blind_ber(spec, channels, 19.4) < blind_ber("tabu:iterations=200", channels, 16.9) < 2e-3
+
+
+@pytest.mark.parametrize("spec", ["fast", "fast-fixed"])
+def test_three_users_of_a_measured_array_are_served(spec, data):
+    files = sorted((data / "channels/kuleuven/ULA_lab_LoS/samples").iterdir())
+    channels = np.array([np.load(file) for file in files[::5]]).transpose(2, 0, 1)[::4]
+    channels /= np.sqrt(np.mean(abs(channels) ** 2))
+    assert blind_ber(spec, channels, 24) < 1e-3  # `tabu` needs 22 dB
+    assert blind_ber(spec, channels, 60) < 3e-4  # the hardest vectors still leave a floor
+
+
+def test_only_alike_users_get_more_sweeps():
+    H, symbols = draw(64, 8, "16qam", vectors=32)
+
+    def signal(spec, H):
+        return txchain.precode(spec, H, symbols, "16qam").x
+
+    np.testing.assert_array_equal(signal("fast", H), signal("fast:max_effort=1", H))
+    (hard,) = alike_antennas(1)
+    np.testing.assert_array_equal(signal("fast", hard), signal("fast:iterations=15,max_effort=1", hard))
+    assert txchain.precode("fast-fixed", hard, symbols, "16qam").info["iterations"][0] == 15
+
+
+def information(precoder, antennas, snr_db):
+    """The share of each bit that the blind receivers' soft decisions carry."""
+    alphabet, losses = precoder.constellation, []
+    for seed in range(3):
+        H, symbols = draw(antennas, 8, alphabet.name, vectors=512, seed=seed)
+        noise = rayleigh(np.random.default_rng(seed + 10), 512, 8) * 10 ** (-snr_db / 20)
+        llr = rxchain.detect(precoder.prepare(H)(symbols).x @ H.T + noise, alphabet).llr
+        losses.append(np.logaddexp(0, llr * (2.0 * alphabet.demap(symbols) - 1)).mean())
+    return 1 - np.mean(losses) / np.log(2)
+
+
+@pytest.mark.parametrize("spec", ["fast", "fast-fixed", "tabu:iterations=20"])
+@pytest.mark.parametrize(
+    ("antennas", "modulation", "rate", "snr_db"),
+    [(64, "16qam", 1 / 2, 0.5), (128, "64qam", 3 / 4, 7), (256, "256qam", 2 / 3, 7)],
+)
+def test_the_scale_for_a_code_carries_more_where_that_code_works(spec, antennas, modulation, rate, snr_db):
+    uncoded = txchain.precoder(spec, modulation)
+    coded = information(dataclasses.replace(uncoded, code_rate=rate), antennas, snr_db)
+    assert coded > max(rate, information(uncoded, antennas, snr_db) + 0.01)

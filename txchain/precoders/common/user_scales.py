@@ -13,6 +13,7 @@ from txchain.solvers.descent.solver import gram_matrix
 # Ratios of a nominal point's margin to the deviation of the noise.
 _ASSUMED_QAM = 3.3  # when the noise is not given: a bit error rate of a few in 10,000
 _ASSUMED_PSK = 4.5  # PSK's nominal points lie beyond reach
+_ASSUMED_CODED = 2.35  # times the rate: about where a good code begins to work
 _CLEANEST = 6.0  # with less noise, only the worst point of a block would count
 _SERVED = 3.0
 
@@ -43,10 +44,12 @@ def plan_scales(
     # A direction weaker than the loading is lost in the rounding anyway.
     norms, inverse = normalised_inverse(gram, 6 * (math.sin(math.pi / phases) / margin / antennas) ** 2)
     price = inverse.diagonal().real / norms**2  # the power that a unit scale takes
-    budget = price @ nominal_scale(H, gram, alphabet, phases, code_rate) ** 2
+    # PSK's scale only starts the search, and the one for no code starts it best.
+    budget = price @ nominal_scale(H, gram, alphabet, phases, code_rate if alphabet.is_qam else 1.0) ** 2
     equal_margin = margin * math.sqrt(budget / price.sum())
     if noise_var is None:
-        deviation = equal_margin / (_ASSUMED_QAM if alphabet.is_qam else _ASSUMED_PSK)
+        uncoded = _ASSUMED_QAM if alphabet.is_qam else _ASSUMED_PSK
+        deviation = equal_margin / (_ASSUMED_CODED * code_rate if code_rate < 1 else uncoded)
     else:
         deviation = max(math.sqrt(min(noise_var, 1e30) / 2), equal_margin / _CLEANEST)
     affordable = margin / _SERVED * np.sqrt(budget * min(_MOST_SHARES / users, 1.0) / price)

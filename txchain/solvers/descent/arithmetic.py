@@ -56,7 +56,8 @@ add = _either(
 
 # A factor from two float32 registers, from a sum, and from memory; and a factor to memory.
 as_factor = _either(
-    lambda _, z: integers.low_halves(integers.to_integers(z[0]), integers.to_integers(z[1])), lambda _, z: z
+    lambda _, z: integers.low_halves(integers.in_low_halves(z[0]), integers.in_low_halves(z[1])),
+    lambda _, z: z,
 )
 narrowed = _either(lambda _, z: integers.high_halves(z[0], z[1]), lambda _, z: z)
 get_factor = _either(lambda array, at: load(array, at), lambda array, at: get(array, at))

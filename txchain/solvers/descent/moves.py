@@ -11,7 +11,19 @@ import numpy as np
 from rxchain.jit import kernel
 from rxchain.support.arrays import Real
 from txchain.solvers.descent.arithmetic import FULL, PAIR, Pair, add_product, get, inlined, put
-from txchain.solvers.simd.ops import BYTES, LANES32, copysign, element, fma, maximum, minimum, sqrt, where
+from txchain.solvers.simd.integers import within
+from txchain.solvers.simd.ops import (
+    BYTES,
+    LANES32,
+    copysign,
+    element,
+    fma,
+    maximum,
+    minimum,
+    splat,
+    sqrt,
+    where,
+)
 
 GROUP = 4  # antennas whose sums stay in registers together
 GROWTH = 1.5  # pushes a relaxed value toward the corners
@@ -58,7 +70,7 @@ def region(symbol: Pair, rules: Real) -> tuple[Pair, Pair, Pair, Pair]:
 def _clip(z: Pair, side: np.float32, square: bool) -> Pair:
     """The nearest point of a square, or of a regular octagon, whose sides are `side` from the centre."""
     if square:
-        return minimum(maximum(z[0], -side), side), minimum(maximum(z[1], -side), side)
+        return within(z[0], splat(side)), within(z[1], splat(side))
     corner = side * np.float32(_OCTAGON_SLOPE)
     real, imag = abs(z[0]), abs(z[1])
     diagonal = minimum(real, imag) > corner
@@ -107,6 +119,13 @@ def _move(signal: Real, at: int, z: Pair, relaxed: bool, rules: Real, one_bit: b
 
 
 @inlined
+def _add_soon(steps: Real, at: int, total: Pair, z: Pair) -> Pair:
+    """`add_product` for the move that comes next: one more operation, but a shorter wait."""
+    real, imag = element(steps, at), element(steps, at + 1)
+    return fma(real, z[0], total[0]) - imag * z[1], fma(real, z[1], total[1]) + imag * z[0]
+
+
+@inlined
 def move_group(
     signal: Real, first: int, steps: Real, n: int, pulls: Any, rounded: int, rules: Real, one_bit: bool
 ) -> tuple[Pair, Pair, Pair, Pair]:
@@ -122,12 +141,12 @@ def move_group(
     on2, on3 = on1 + STEP_SIZE, on1 + 2 * STEP_SIZE
     d0 = _move(signal, at0, z0, n >= rounded, rules, one_bit)
     z1, z2, z3 = (
-        add_product(steps, on1, z1, d0),
+        _add_soon(steps, on1, z1, d0),
         add_product(steps, on2, z2, d0),
         add_product(steps, on3, z3, d0),
     )
     d1 = _move(signal, at1, z1, n + 1 >= rounded, rules, one_bit)
-    z2, z3 = add_product(steps, on2 + 2, z2, d1), add_product(steps, on3 + 2, z3, d1)
+    z2, z3 = _add_soon(steps, on2 + 2, z2, d1), add_product(steps, on3 + 2, z3, d1)
     d2 = _move(signal, at2, z2, n + 2 >= rounded, rules, one_bit)
-    z3 = add_product(steps, on3 + 4, z3, d2)
+    z3 = _add_soon(steps, on3 + 4, z3, d2)
     return d0, d1, d2, _move(signal, at3, z3, n + 3 >= rounded, rules, one_bit)

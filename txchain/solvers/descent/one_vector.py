@@ -19,7 +19,9 @@ from txchain.solvers.simd.integers import (
     alternate_totals,
     clamp,
     dot,
+    in_low_halves,
     neighbours_high_halves,
+    split,
     to_integers,
 )
 from txchain.solvers.simd.ops import LANES32, load, splat, store
@@ -64,7 +66,7 @@ def sweep_vector(
             first, second = alternate(first, second), alternate(as_factor(words, c), as_factor(words, d))
         put(integers, regions + 2 * at, (first, second))
 
-    d0 = d1 = d2 = d3 = to_integers(zero)
+    d0 = d1 = d2 = d3_real = d3_imag = to_integers(zero)  # all wait for the last change, so it is not paired
     for sweep in range(len(schedule)):
         fall, rounded = schedule[sweep, 0], int(schedule[sweep, 1])
         for at in range(0, row, LANES32):
@@ -78,7 +80,8 @@ def sweep_vector(
                 error = add(load(integers, errors + at), dot(d0, load(words, heard + at)))
                 error = add(error, dot(d1, load(words, heard + row + at)))
                 error = add(error, dot(d2, load(words, heard + 2 * row + at)))
-                error = add(error, dot(d3, load(words, heard + 3 * row + at)))
+                by_real, by_imag = split(load(words, heard + 3 * row + at))
+                error = add(add(error, dot(d3_real, by_real)), dot(d3_imag, by_imag))
                 store(integers, errors + at, error)
                 first, second = get(integers, regions + 2 * at)
                 excess = _excess(error, first, second, integers, sectors)
@@ -89,7 +92,8 @@ def sweep_vector(
             pulls = alternate_totals(z0), alternate_totals(z1), alternate_totals(z2), alternate_totals(z3)
             moved = move_group(floats, 0, steps, n, pulls, rounded, rules, one_bit)
             d0, d1 = as_factor(words, moved[0]), as_factor(words, moved[1])
-            d2, d3 = as_factor(words, moved[2]), as_factor(words, moved[3])
+            d2 = as_factor(words, moved[2])
+            d3_real, d3_imag = in_low_halves(moved[3][0]), in_low_halves(moved[3][1])
 
     amplitude = np.float32(1 / (UNIT * math.sqrt(2 * out.shape[1])))
     for n in range(out.shape[1]):

@@ -1,7 +1,7 @@
 """Pairs of int16 in the lanes of an int32 vector, and moves across lanes.
 
-All is written in LLVM's portable instructions, so it gives the same bits on any processor. Where there is
-one instruction for `dot`, it does twice the work of a float32 multiply-add.
+Each function compiles for any processor, and gives the same bits on all. Where there is one instruction for
+`dot`, it does twice the work of a float32 multiply-add.
 """
 
 from collections.abc import Callable, Iterable
@@ -10,6 +10,7 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.core.registry import cpu_target
 from numba.extending import intrinsic
 
@@ -25,7 +26,7 @@ _LANES = range(LANES32)
 def has_paired_products() -> bool:
     """Whether the processor that Numba compiles for has AVX-512's instruction for `dot`."""
     *_, features = cpu_target.target_context.codegen().magic_tuple()
-    return "+avx512vnni" in features.split(",")
+    return {"+avx512vnni", "+avx512dq"} <= set(features.split(","))
 
 
 def _code(emit: Callable[..., Any]) -> Callable[..., Any]:
@@ -47,6 +48,43 @@ def _pick_halves(builder: Any, a: Any, b: Any, halves: Iterable[int]) -> Any:
 def to_integers(_: Any, a: Any) -> Any:
     """float32 lanes as int32, rounded toward zero."""
     return _INTEGERS(_FLOATS), _code(lambda builder, x: builder.fptosi(x, _WORDS))
+
+
+@intrinsic
+def in_low_halves(_: Any, a: Any) -> Any:
+    """float32 lanes rounded to int16, each in the low half of its lane. One addition does it."""
+    offset = ir.VectorType(ir.FloatType(), LANES32)([1.5 * 2**23] * LANES32)
+    return _INTEGERS(_FLOATS), _code(lambda builder, x: builder.bitcast(builder.fadd(x, offset), _WORDS))
+
+
+@intrinsic
+def split(_: Any, a: Any) -> Any:
+    """Of the pairs (a, b), the pairs (a, 0) and (b, 0)."""
+    result = types.UniTuple(_INTEGERS, 2)
+
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        low = builder.and_(values[0], _WORDS([0xFFFF] * LANES32))
+        return context.make_tuple(builder, result, [low, builder.lshr(values[0], _WORDS([16] * LANES32))])
+
+    return result(_INTEGERS), generate
+
+
+@intrinsic
+def within(_: Any, a: Any, size: Any) -> Any:
+    """float32 lanes brought within +-size, by one instruction where there is one."""
+
+    def emit(builder: Any, x: Any, high: Any) -> Any:
+        if not has_paired_products():
+            low = builder.fneg(high)
+            x = builder.select(builder.fcmp_ordered(">", x, low), x, low)
+            return builder.select(builder.fcmp_ordered("<", x, high), x, high)
+        least_size, every_lane, usual_rounding = ir.IntType(32)(2), ir.IntType(16)(-1), ir.IntType(32)(4)
+        values = [x, high, least_size, x, every_lane, usual_rounding]
+        signature = ir.FunctionType(x.type, [value.type for value in values])
+        name = "llvm.x86.avx512.mask.range.ps.512"
+        return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), values)
+
+    return _FLOATS(_FLOATS, _FLOATS), _code(emit)
 
 
 @intrinsic
@@ -80,7 +118,7 @@ def _pairing(half: int) -> Any:
 
 @intrinsic
 def low_halves(_: Any, a: Any, b: Any) -> Any:
-    """The pairs (a, b), for int32 lanes that fit in int16."""
+    """The pairs of a's low halves and b's."""
     return _pairing(0)
 
 
@@ -124,10 +162,11 @@ def alternate_totals(_: Any, a: Any) -> Any:
 
     def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
         x = values[0]
-        for distance in (8, 4, 2):
+        for distance in (8, 4):
             x = builder.add(x, _pick(builder, x, x, (lane ^ distance for lane in _LANES)))
-        x = builder.sitofp(x, context.get_value_type(_FLOATS))
-        totals = [_pick(builder, x, x, (lane & ~1 | odd for lane in _LANES)) for odd in (0, 1)]
+        parts = [_pick(builder, x, x, (lane & ~3 | place for lane in _LANES)) for place in range(4)]
+        floats = context.get_value_type(_FLOATS)
+        totals = [builder.sitofp(builder.add(parts[odd], parts[odd + 2]), floats) for odd in (0, 1)]
         return context.make_tuple(builder, result, totals)
 
     return result(_INTEGERS), generate

@@ -1,13 +1,15 @@
 """One user's receiver: it is given samples and the frame format, and finds the rest."""
 
 import math
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from typing import TypeVar
 
 import numpy as np
 
 from rxchain.coding.registry import LdpcCode
-from rxchain.constellations import Qam
+from rxchain.constellations import Constellation, Qam
 from rxchain.detection.decisions import Detected
 from rxchain.detection.scales import blind_scale, l1_scale
 from rxchain.packets.format import Packet, unpack
@@ -18,7 +20,10 @@ from rxchain.sync.pilots import known_for
 from rxchain.sync.resampling import CARRIER, Track, empty_track
 from rxchain.sync.tracking import walks_for
 from rxchain.waveforms.frames import ADDRESSES, PILOT_SPACING, PREAMBLE, FrameFormat
+from rxchain.waveforms.modulation import Ofdm
 from rxchain.waveforms.signalling import FIELD, LEAD, OPENING, OWN_CODE, numbered_code, read_number
+
+Format = TypeVar("Format", bound=FrameFormat)
 
 _PREAMBLE_SCORE = 0.255  # noise passes it at one position in 50,000
 _SCALES = {"blind": blind_scale, "l1": l1_scale}
@@ -55,17 +60,20 @@ class Receiver(FrameSearch[Frame]):
     []
     """
 
+    def __new__(cls, format: FrameFormat | None = None, gain: str = "blind") -> "Receiver":
+        if cls is Receiver and format is not None and isinstance(format.waveform, Ofdm):
+            from rxchain.ofdm_receiver import OfdmReceiver  # which imports this module
+
+            return super().__new__(OfdmReceiver)
+        return super().__new__(cls)
+
     def __init__(self, format: FrameFormat, gain: str = "blind") -> None:
-        if gain not in _SCALES:
-            raise ValueError(
-                f"gain must be blind or l1, since a receiver of frames is told no scale; got {gain!r}"
-            )
         length, pilots = format.length - format.lead, len(format.pilot_places)
         super().__init__(format.pulse, PREAMBLE, length, _PREAMBLE_SCORE, lead=LEAD, opening=OPENING)
         self.format = format
         self.swapped = False
         """Whether the last frame came with I and Q swapped. With BPSK it neither shows nor harms."""
-        self._estimator, self._expected = _SCALES[gain], format
+        self._estimator, self._expected = scale_estimator(gain), format
         self._grid = frame_grid(length, pilots, format.pulse.oversampling)
         self._walks, self._known = walks_for(self._grid.knots), known_for(format.constellation, pilots)
         self._data_places = format.data_places + (LEAD - format.lead)
@@ -82,22 +90,28 @@ class Receiver(FrameSearch[Frame]):
             return None
         self._last, self.swapped, user = seen, bool(seen.guess >= ADDRESSES), int(seen.guess % ADDRESSES)
         format, number = self._named_format(track, seen, user)
-        code = format.code.spec if isinstance(format.code, LdpcCode) else None if number is None else "custom"
         found = self._decide(track, symbols) if number is None else self._detect(symbols)
-        packet = unpack(message := _decoded(found, format), user)
-        if packet is None and format is not self.format:  # the name may be what is damaged
-            format = self.format
-            packet = unpack(message := _decoded(found, format), user)
-        if packet is not None:
-            self._expected = format
         start -= 0 if number is None else LEAD * oversampling
-        return Frame(user, start, float(track.state[CARRIER]), found, packet, message, format, code)
+        return self._frame(user, start, float(track.state[CARRIER]), found, format, coded=number is not None)
 
     def unbroken(self, frame: Frame) -> int:
         if frame.packet is not None:
             return self._length
         in_step = self._last.last_pilots > 0.75 * self._last.pilots
         return self._length - LAST_PILOTS * PILOT_SPACING if in_step else 0
+
+    def _frame(
+        self, user: int, start: float, carrier: float, found: Detected, format: FrameFormat, coded: bool
+    ) -> Frame:
+        """Decode. A frame may be `coded` in a way that is not known here, and `format` then has no code."""
+        code = format.code.spec if isinstance(format.code, LdpcCode) else "custom" if coded else None
+        packet = unpack(message := _decoded(found, format), user)
+        if packet is None and format is not self.format:  # the name may be what is damaged
+            format = self.format
+            packet = unpack(message := _decoded(found, format), user)
+        if packet is not None:
+            self._expected = format
+        return Frame(user, start, carrier, found, packet, message, format, code)
 
     def _named_format(self, track: Track, seen: Sighting, user: int) -> tuple[FrameFormat, int | None]:
         """The format to read the frame in, and the number in its lead if it has one."""
@@ -108,7 +122,7 @@ class Receiver(FrameSearch[Frame]):
         field = track.heard[0, :FIELD] * points.real + track.heard[1, :FIELD] * points.imag
         number = read_number(field, seen.opening, seen.pilots, expected.code_number, told.packet_bits)
         known = (format for format in (expected, told) if format.code_number == number)
-        return next(known, None) or _with_code(told, number), number
+        return next(known, None) or with_code(told, number), number
 
     def _decide(self, track: Track, symbols: Complex) -> Detected:
         """Track by decisions, which only the SNR of an uncoded link makes reliable, and then detect."""
@@ -136,13 +150,21 @@ class Receiver(FrameSearch[Frame]):
         return self._estimator(blocks, self.format.constellation)
 
 
+def scale_estimator(gain: str) -> Callable[[Complex, Constellation], Real]:
+    if gain not in _SCALES:
+        raise ValueError(
+            f"gain must be blind or l1, since a receiver of frames is told no scale; got {gain!r}"
+        )
+    return _SCALES[gain]
+
+
 def _decoded(found: Detected, format: FrameFormat) -> Bits:
     if format.code is None:
         return found.bits
     return format.code.decode(found.llr[None], format.constellation.bits_per_symbol)[0]
 
 
-def _with_code(format: FrameFormat, number: int | None) -> FrameFormat:
+def with_code(format: Format, number: int | None) -> Format:
     """The format with the code of that number, or with none if there is no such code here."""
     if number is not None and number != OWN_CODE:
         with suppress(ValueError):

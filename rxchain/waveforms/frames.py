@@ -8,6 +8,7 @@ is the same behind a lead that names the code and helps to find it.
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cache, cached_property
+from typing import Any
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from rxchain.coding.registry import code_from
 from rxchain.constellations import Constellation, constellation
 from rxchain.packets.format import OVERHEAD, Packet, capacity, pack_all
 from rxchain.support.arrays import Bits, Complex, Integer, Real
+from rxchain.waveforms.modulation import Ofdm, SingleCarrier, Waveform, waveform_from
 from rxchain.waveforms.pulses import Pulse, pulse_from, rectangular
 from rxchain.waveforms.sequences import SEGMENT, known_numbers, sync_word
 from rxchain.waveforms.signalling import FIELD, LEAD, OPENING, code_number, field_signs
@@ -31,6 +33,8 @@ _LEAST_DATA = 1024  # vectors
 class FrameFormat:
     """All that a receiver is told. `block` symbols share one scale, and `pulse` and `code` may be names.
 
+    So may `waveform`. OFDM has a layout of its own, and a single carrier's prefix is nothing to a receiver.
+
     >>> format = FrameFormat("qpsk")
     >>> format.length, format.data_vectors, format.capacity
     (1152, 1024, 235)
@@ -43,10 +47,26 @@ class FrameFormat:
     block: int = 128
     pulse: Pulse = field(default_factory=rectangular)
     code: Code | None = None
+    waveform: Waveform = field(default_factory=SingleCarrier)
+
+    def __new__(
+        cls,
+        modulation: str = "qpsk",
+        block: int = 128,
+        pulse: Any = None,
+        code: Any = None,
+        waveform: Any = None,
+    ) -> "FrameFormat":
+        if cls is FrameFormat and isinstance(waveform_from(waveform), Ofdm):
+            from rxchain.waveforms.ofdm_frames import OfdmFrameFormat  # which imports this module
+
+            return super().__new__(OfdmFrameFormat)
+        return super().__new__(cls)
 
     def __post_init__(self) -> None:
         constellation(self.modulation)
         object.__setattr__(self, "pulse", pulse_from(self.pulse))
+        object.__setattr__(self, "waveform", waveform_from(self.waveform))
         if not 1 <= self.block <= MAX_BLOCK:
             raise ValueError(f"in frames, block must be 1 to {MAX_BLOCK} vectors, got {self.block}")
         object.__setattr__(self, "code", code_from(self.code))

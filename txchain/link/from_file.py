@@ -3,14 +3,15 @@
 import os
 import shutil
 import tempfile
+from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from rxchain.packets.reassembly import Reassembly
 from rxchain.receiver import Frame
 from rxchain.waveforms.frames import FrameFormat
-from rxchain.waveforms.modulation import waveform_from
+from rxchain.waveforms.modulation import Waveform, waveform_from
 from txchain.files.atomic import check_writable
 from txchain.files.recordings import open_recording
 from txchain.link.build import with_block
@@ -23,6 +24,7 @@ from txchain.link.report import VERSION
 from txchain.link.running import Progress
 from txchain.link.settings import Settings
 from txchain.plugins import label
+from txchain.radios.calibration.tap_sounding import prefix_notes
 
 _FORMAT_KEYS = ("modulation", "block", "pulse", "waveform", "code")
 _MAX_HOLES = 2**30  # bytes
@@ -33,6 +35,7 @@ class _Listener:
     """The totals of what one channel's receiver has found."""
 
     users: set[int] = field(default_factory=set)
+    codes: Counter[str | None] = field(default_factory=Counter)
     frames: int = 0
     intact: int = 0
     snr_db: float = 0.0
@@ -41,6 +44,7 @@ class _Listener:
     def enter(self, frames: Sequence[Frame], payload: Reassembly) -> None:
         for frame in frames:
             self.users.add(frame.user)
+            self.codes[frame.code] += 1
             self.frames += 1
             self.snr_db += (frame.snr_db - self.snr_db) / self.frames
             self.carrier_percent += (100 * frame.carrier_offset - self.carrier_percent) / self.frames
@@ -75,15 +79,16 @@ def receive_recordings(
     if settings.output not in (None, "-"):
         check_writable(str(settings.output))
     media = [Recorded(*pair, {**stored, **values}) for pair in zip(paths, recordings, strict=True)]
-    framings = [
-        Framed(with_block(settings, waveform_from(settings.waveform), True), medium.users) for medium in media
-    ]
+    waveform = _with_prefix(waveform_from(settings.waveform), stored.get("waveform"), media[0].taps)
+    settings = replace(with_block(settings, waveform, True), waveform=waveform)
+    framings = [Framed(settings, medium.users) for medium in media]
     format, notes = framings[0].format, [note for medium in media for note in medium.notes]
+    notes += prefix_notes(media[0].taps - 1, waveform.prefix or 0, "The channel")
     listeners = [[_Listener() for _ in range(medium.users)] for medium in media]
     everyone = [listener for group in listeners for listener in group]
     total = sum(recording.length for recording in recordings)
     with tempfile.TemporaryFile() if settings.output else open(os.devnull, "wb") as file:
-        payload = Reassembly(file, format.capacity, share=len(everyone) == 1)
+        payload = Reassembly(file, share=len(everyone) == 1)
         for group, medium, framing in zip(listeners, media, framings, strict=True):
             for reception in receptions(medium.jobs(), framing, settings.workers):
                 for listener, frames in zip(group, reception.frames, strict=True):
@@ -99,14 +104,26 @@ def receive_recordings(
                 shutil.copyfileobj(file, output.file)
                 output.flawed = failure is not None
             notes += output.notes
-    if any(receiver.cut_off for framing in framings for receiver in framing.receivers):
+    receivers = [receiver for framing in framings for receiver in framing.receivers]
+    if any(receiver.cut_off for receiver in receivers):
         notes.append("The recording ends inside a frame.")
+    if swapped := [str(index) for index, receiver in enumerate(receivers) if receiver.swapped]:
+        notes.append(
+            f"I and Q are swapped in channel {', '.join(swapped)}, and the receiver has undone that."
+        )
+    codes = sum((listener.codes for listener in everyone), Counter[str | None]())
+    code = codes.most_common(1)[0][0] if codes else "custom"
+    if code == "custom" and codes and format.code is None:
+        notes.append("The frames carry a code that is not built in; give the transmitter's --code.")
+    elif code == "custom":  # the frames do not say more
+        code = label(format.code) if format.code else None
     return {
         "format_version": VERSION,
         "modulation": format.constellation.name,
         "block": format.block,
         "pulse": label(settings.pulse or "rect"),
-        "code": format.code and label(format.code),
+        "waveform": waveform.spec,
+        "code": code,
         "samples": total,
         "frames": sum(listener.frames for listener in everyone),
         "intact": sum(listener.intact for listener in everyone),
@@ -117,6 +134,13 @@ def receive_recordings(
         "notes": notes + _remarks(everyone, payload) + idle_notes(idle),
         "failure": failure,
     }
+
+
+def _with_prefix(waveform: Waveform, recorded: str | None, taps: int) -> Waveform:
+    """A prefix that is left open is the recording's, or else what `precode` takes for the channel."""
+    if waveform.prefix is None and recorded is not None:
+        waveform = replace(waveform, prefix=waveform_from(recorded).prefix)
+    return replace(waveform, prefix=taps - 1) if waveform.prefix is None and taps > 1 else waveform
 
 
 def _remarks(listeners: list[_Listener], payload: Reassembly) -> list[str]:
@@ -141,7 +165,7 @@ def _failure(listeners: list[_Listener], payload: Reassembly, format: FrameForma
     if not frames:
         return (
             f"no frames of {format.constellation.name} at {format.pulse.oversampling} samples per symbol "
-            "were found; modulation, block and pulse must be the transmitter's"
+            "were found; modulation, block, waveform with its prefix, and pulse must be the transmitter's"
         )
     if payload.first is None:
         return (

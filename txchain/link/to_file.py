@@ -15,7 +15,8 @@ from txchain.files.sample_names import files_written
 from txchain.files.sample_writers import sample_writer
 from txchain.files.symbols import read_symbols
 from txchain.link.build import build_link
-from txchain.link.diagnostics import idle_notes, idle_settings, scale_advice
+from txchain.link.diagnostics import idle_notes, idle_settings, prefix_advice, scale_advice
+from txchain.link.framing.base import with_prefixes
 from txchain.link.media.files import Unsent
 from txchain.link.outputs import check_outputs
 from txchain.link.report import VERSION
@@ -79,11 +80,14 @@ def precode_to_file(
         for sent in (sent for reception in link.receptions(chunks) for sent in reception.sent):
             if not figures and symbols is None:
                 figures["transmit"], _ = transmit_figures(settings, sent.precoded.x)
-            for start in range(0, len(sent.signal), _PIECE):
-                writer.write(hardware(shaper(sent.signal[start : start + _PIECE])))
+            signal, waveform = sent.signal, precoder.waveform
+            if symbols is not None and waveform.prefix:
+                signal = with_prefixes(signal, waveform.block_size(len(sent.labels)), waveform.prefix)
+            for start in range(0, len(signal), _PIECE):
+                writer.write(hardware(shaper(signal[start : start + _PIECE])))
             progress(done := done + (sent.chunk.length if symbols is None else sent.symbols.size), total)
         writer.write(hardware(shaper.flush()))
-    notes = scale_advice(precoder, "blind") + facts.notes
+    notes = scale_advice(precoder, "blind") + prefix_advice(link) + facts.notes
     if channels.stored is not None and len(channels.stored) > 1:
         notes.append(f"The channel file holds {len(channels.stored)} realisations; the first was used.")
     if Path(settings.input or "").suffix.lower() in (".npy", ".npz", ".mat"):

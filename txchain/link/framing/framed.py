@@ -11,8 +11,9 @@ from rxchain.packets.format import Packet
 from rxchain.receiver import Frame, Receiver
 from rxchain.support.arrays import Bits, Complex, Integer
 from rxchain.waveforms.frames import FrameFormat
+from rxchain.waveforms.modulation import waveform_from
 from rxchain.waveforms.pulses import pulse_from
-from txchain.link.framing.base import Framing, Modulator, timed
+from txchain.link.framing.base import Framing, Modulator, described, timed
 from txchain.link.framing.matching import matched
 from txchain.link.results import Arrival, Block, Reception
 from txchain.link.settings import Settings
@@ -26,9 +27,10 @@ from txchain.threads import Turn
 class Framed(Framing):
     def __init__(self, settings: Settings, users: int) -> None:
         pulse, code = pulse_from(settings.pulse), code_from(settings.code)
-        self.format = FrameFormat(settings.modulation, settings.block, pulse, code)
+        waveform = waveform_from(settings.waveform)
+        self.format = FrameFormat(settings.modulation, settings.block, pulse, code, waveform)
         self._seed, self._gain, self._gmi, self._users = settings.seed, settings.gain, settings.gmi, users
-        self.description = f"single carrier, in frames with the pulse {label(settings.pulse or 'rect')}"
+        self.description = described(waveform, f"in frames with the pulse {label(settings.pulse or 'rect')}")
         self.vectors, self.capacity = self.format.data_vectors, 8 * self.format.capacity * users
         self.receivers = [Receiver(self.format, self._gain) for _ in range(users)]  # for an unbroken stream
 

@@ -52,6 +52,7 @@ class Recorded:
         self._settings = Settings.of(**recorded | {"snr": "inf"} | dict(values))
         self._channels = channels = _channel_to_cross(path, recording, self._settings, "channel" in values)
         self.users, self.done = channels.users if channels else recording.channels, 0
+        self.taps = channels.taps if channels else 1
         if self.users > MAX_USERS:
             raise ValueError(f"{path} has {recording.channels} channels, and the limit is {MAX_USERS} users")
         self.idle: dict[str, str] = {}

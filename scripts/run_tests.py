@@ -12,6 +12,7 @@ SYSTEM_PACKAGES = {
     "pyadi-iio": ("libiio0", "libad9361-0"),
     "SoapySDR": ("libsoapysdr0.8", "libsoapysdr-dev", "python3-soapysdr", "g++"),
     "Verilog and synthesis": ("iverilog", "yosys"),
+    "the live page in a browser": ("chromium",),
 }
 
 

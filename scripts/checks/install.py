@@ -42,13 +42,21 @@ def check(requirement: str, extra: str = "") -> None:
             for cache in list(folder.glob(f"env/lib/*/site-packages/{package}/**/__pycache__")):
                 cache.rename(cache.with_name("_unused"))
                 cache.touch()
-        result = json.loads(
-            call(txchain, "run", "--json", folder=folder, XDG_CACHE_HOME=str(folder / "cache"))
-        )
+        cache_home = str(folder / "cache")
+        result = json.loads(call(txchain, "run", "--json", folder=folder, XDG_CACHE_HOME=cache_home))
         if not (result["bits"] > 0 and result["ber"] < 1e-3 and any((folder / "cache").rglob("*.nbi"))):
             sys.exit(f"the loopback failed, or kept no compiled code: {result}")
         if "Cannot be loaded" in call(txchain, "list", folder=folder):
             sys.exit("a precoder needs more than the core dependencies")
+        call(
+            txchain,
+            "run",
+            "--live",
+            "--live-port=0",
+            "--vectors=128",
+            folder=folder,
+            XDG_CACHE_HOME=cache_home,
+        )
         for needed, command in NEEDS.items():
             if command and extra in (needed, "all"):
                 call(txchain, *command.split(), folder=folder)
@@ -71,7 +79,8 @@ def main() -> None:
         call(sys.executable, "-m", "build", "--wheel", "--outdir", name, folder=ROOT)
         (wheel,) = Path(name).glob("*.whl")
         typed = {f"{package}/py.typed" for package in ("txchain", "rxchain", "firmware_models")}
-        if missing := typed - set(zipfile.ZipFile(wheel).namelist()):
+        page = {file.relative_to(ROOT).as_posix() for file in (ROOT / "txchain/live/static").iterdir()}
+        if missing := (typed | page) - set(zipfile.ZipFile(wheel).namelist()):
             sys.exit(f"the wheel lacks {missing}")
         check(str(wheel))
         for extra in NEEDS if everything else ():

@@ -1,9 +1,12 @@
 """`txchain run`."""
 
-from typing import Any
+import math
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
 
 import click
 
+from rxchain.support import specs
 from txchain.cli.flags import flags_of, merged
 from txchain.cli.summary import print_summary
 from txchain.cli.terminal import console, print_json, progress_bar, reserve_stdout
@@ -11,12 +14,28 @@ from txchain.errors import TxchainError
 from txchain.link.settings import Settings
 from txchain.plots.style import check_plot_path
 
+if TYPE_CHECKING:
+    from txchain.link.report import Report
+    from txchain.link.running import Watch
+
+
+@dataclass(frozen=True)
+class _Live:
+    live: bool = specs.option(False)
+    live_port: int | None = specs.option(None, minimum=0, maximum=65_535)
+
+    def __post_init__(self) -> None:
+        if self.live_port is not None and not self.live:
+            raise ValueError("live_port is the port of the live page; give live too")
+
 
 @click.command()
 @click.argument("config", required=False, metavar="[CONFIG.toml]")
 @flags_of(Settings)
 @click.option("--plot", metavar="FILE", help="Draw the received constellation, as .png, .pdf or .svg.")
 @click.option("--json", is_flag=True, help="Print one JSON object in place of the summary.")
+@click.option("--live", is_flag=True, help="Show the run in a browser, by default until Ctrl-C.")
+@click.option("--live-port", metavar="N", help="That page's port on 127.0.0.1; 0 is any free one [8642].")
 def run(config: str | None, **flags: Any) -> None:
     """Send bits through one link, simulated or on the air.
 
@@ -27,10 +46,12 @@ def run(config: str | None, **flags: Any) -> None:
     Examples:
       txchain run --modulation 16qam --precoder tabu --snr 15 --plot received.png
       txchain run --channel H.mat --axes antennas,users --input photo.jpg --output copy.jpg
+      txchain run --radio virtual-iio --antennas 8 --users 2 --snr 20 --live
     """
     values = merged(config, flags)
     plot, as_json = values.pop("plot", None), values.pop("json", False)
-    settings = Settings.of(**values)
+    page = {key: values.pop(key) for key in specs.options_of(_Live) if key in values}
+    live, settings = _Live(**specs.converted(_Live, page, "run")), Settings.of(**values)
     if as_json and settings.output == "-":
         raise ValueError("--json and --output - would both write to standard output; give --output a file")
     if as_json or settings.output == "-":
@@ -39,12 +60,11 @@ def run(config: str | None, **flags: Any) -> None:
         check_plot_path(plot)
 
     from txchain.link.outputs import check_outputs
-    from txchain.link.running import Interrupted, run_link
+    from txchain.link.running import Interrupted
 
     check_outputs(settings, written={"plot": plot})
     try:
-        with progress_bar("Sending") as progress:
-            report = run_link(settings, progress)
+        report = _send_live(settings, live.live_port) if live.live else _send(settings)
     except Interrupted as interruption:
         report = interruption.report
     try:
@@ -60,3 +80,28 @@ def run(config: str | None, **flags: Any) -> None:
             plot_run(report, plot)
     if report.failure:
         raise TxchainError(report.failure)
+
+
+def _send(settings: Settings, watch: "Watch | None" = None) -> "Report":
+    from txchain.link.running import run_link
+
+    with progress_bar("Sending") as progress:
+        return run_link(settings, progress, watch)
+
+
+def _send_live(settings: Settings, port: int | None) -> "Report":
+    from txchain.live.page import LivePage
+
+    if endless := settings.vectors is None and settings.input is None and not _is_replay(settings.radio):
+        settings = replace(settings, vectors=math.inf)
+    with LivePage(port) as page:
+        click.echo(f"The live page is at {page.address}" + " (Ctrl-C ends the run)" * endless, err=True)
+        report = _send(settings, page.watch)
+        page.failure = report.failure
+    return report
+
+
+def _is_replay(radio: object) -> bool:
+    from txchain.radios.opening import RadioSetup
+
+    return isinstance(radio, str) and radio != "loopback" and RadioSetup(radio).recording is not None

@@ -14,8 +14,8 @@ from PIL import Image
 
 from scripts.support.browser import Browser
 
-LINK = "--radio virtual-iio:fault=slip --antennas 32 --users 6 --modulation 16qam --precoder fast --snr 19"
-SECONDS = 45
+LINK = "--radio virtual-iio:fault=slip --antennas 48 --users 6 --modulation 16qam --precoder fast --snr 16"
+SECONDS = 30
 
 
 def main(path):

@@ -50,7 +50,7 @@ class Log:
 
     def follow(self, found: Findings) -> None:
         """Enter what is new in the radios' findings. Their notes describe the first fault of each kind."""
-        counted, notes = Counter(found.figures["devices"].get("faults")), list(found.notes)
+        counted, notes = Counter[str](found.figures["devices"].get("faults")), found.notes
         for kind, count in (counted - self._radio_faults).items():
             first = next((note for note in notes if note.startswith(f"Fault, {kind}")), None)
             if first and not self._radio_faults[kind]:

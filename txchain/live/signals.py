@@ -10,11 +10,12 @@ import numpy as np
 from rxchain.constellations import Constellation, Qam
 from rxchain.detection.noise import relative_noise
 from rxchain.support.arrays import Complex, Real
+from rxchain.waveforms.pulses import pulse_from
 from txchain.link.engine import Link
 from txchain.link.results import Block
 from txchain.link.tally import transmit_figures
 
-_SPECTRUM_VECTORS = 192
+_SPECTRUM_VECTORS = 128
 _EDGES = np.linspace(-2, 2, 258)  # of the spectrum's bins, in symbol rates
 _FORGETTING = 0.4  # the weight of the newest spectrum, and of the newest size of the constellations
 
@@ -34,10 +35,12 @@ class Signals:
         self._alphabet, settings = link.precoder.constellation, link.settings
         # At symbol rate the signal has been through the hardware already.
         self._settings = settings if settings.framed else replace(settings, dac=None, amplifier=None)
+        pulse = pulse_from(settings.pulse)
+        self._span = len(pulse.taps) // pulse.oversampling  # vectors that only fill the pulse's filter
         self._density: Real | None = None
         self._reach: float | None = None
         self._snr_db(np.resize(self._alphabet.points, (64, 1)))
-        transmit_figures(self._settings, np.ones((_SPECTRUM_VECTORS, link.antennas), np.complex64))
+        transmit_figures(self._settings, np.ones((self._span + 16, link.antennas), np.complex64))
 
     def constellations(self, blocks: Sequence[Block], most: int) -> dict[str, Any]:
         """`points` is base64 of signed bytes, (users, points, 3): I and Q with `reach` at 127, and wrong."""
@@ -58,8 +61,9 @@ class Signals:
 
     def spectrum(self, blocks: Sequence[Block]) -> dict[str, Any] | None:
         """Over all antennas, in dB below its peak, and averaged over the last few calls."""
-        signal = np.concatenate([block.signal[-_SPECTRUM_VECTORS:] for block in blocks])[-_SPECTRUM_VECTORS:]
-        if len(signal) < 16:
+        vectors = self._span + _SPECTRUM_VECTORS
+        signal = np.concatenate([block.signal[-vectors:] for block in blocks])[-vectors:]
+        if len(signal) < self._span + 16:
             return None
         figures, (frequencies, density_db) = transmit_figures(self._settings, signal.astype(np.complex64))
         half_bin = (frequencies[1] - frequencies[0]) / 2

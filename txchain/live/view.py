@@ -7,7 +7,7 @@ from rxchain.metrics.error_rates import BITS, BLOCKS, PAYLOAD
 from rxchain.support.arrays import Real
 from txchain import plugins
 from txchain.link.engine import Link
-from txchain.link.settings import RECEIVERS, SNR_DEFINITION
+from txchain.link.settings import RECEIVERS
 from txchain.live.monitor import HISTORY_SECONDS, RECENT_SECONDS, Monitor
 from txchain.live.pacing import Paced
 from txchain.live.signals import Signals, decision_regions
@@ -51,7 +51,7 @@ def _described(link: Link) -> dict[str, Any]:
     if settings.radio != "loopback":
         details[1] += f" ({settings.label('radio')})"
     if "snr" not in link.medium.idle:
-        details.append(f"{settings.snr:g} dB ({SNR_DEFINITION})")
+        details.append(f"SNR = 1 / noise variance = {settings.snr:g} dB")
     names = [alphabet.name, settings.label("precoder")]
     if settings.code:
         names.append(plugins.label(code_from(settings.code)))

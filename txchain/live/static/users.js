@@ -4,12 +4,14 @@ import { colour, penFor, rem, stroke } from "./canvas.js";
 import { counted, decibels, errorRate, quantity, share } from "./format.js";
 
 const grid = document.getElementById("users");
-const LEAST_SIDE = 40; // in pixels; below this the tiles scroll
+// A constellation's side, in pixels.
 const ROOMY_SIDE = 100; // below this a tile keeps its totals in its tooltip
+const CROWDED_SIDE = 64; // below this its text lies over its constellation
+const LEAST_SIDE = 40; // below this the tiles scroll
 
 // The number of columns that gives the largest constellations.
 function bestFit(users, lines, font) {
-  const gap = (lines > 2 ? 1 : 0.5) * font;
+  const gap = (0.3 + 0.2 * lines) * font;
   const { width, height } = grid.getBoundingClientRect();
   const fits = Array.from({ length: users }, (_, i) => {
     const [columns, rows] = [i + 1, Math.ceil(users / (i + 1))];
@@ -28,7 +30,10 @@ function arrange(users, coded) {
   const roomy = [1, 0.85, 0.72]
     .map((size) => bestFit(users, coded ? 5 : 3, Math.max(size * rem(), 9)))
     .find(({ side, font }) => side >= Math.max(ROOMY_SIDE, 10 * font));
-  const fit = roomy ?? bestFit(users, 2, Math.max((users > 128 ? 0.5 : 0.7) * rem(), 8));
+  const crowded = bestFit(users, 2, Math.max(0.7 * rem(), 8));
+  const packed = !roomy && crowded.side < CROWDED_SIDE;
+  const fit = roomy ?? (packed ? bestFit(users, 0, Math.max(0.52 * rem(), 8)) : crowded);
+  grid.classList.toggle("packed", packed);
   grid.classList.toggle("crowded", !roomy);
   grid.classList.toggle("has-code", coded);
   grid.style.fontSize = `${fit.font}px`;
@@ -59,7 +64,7 @@ function drawConstellation(canvas, side, points, reach, regions) {
       pen.fillRect(points[i] * step - size / 2, points[i + 1] * step - size / 2, size, size);
     }
   };
-  const size = Math.min(Math.max(side / 110, 1.5), 3.2);
+  const size = Math.min(Math.max(side / 110, side < CROWDED_SIDE ? 1.1 : 1.5), 3.2);
   dots(0, colour.signal, 0.65, size);
   dots(1, colour.bad, 1, 1.4 * size);
   if (side < 12 * Math.sqrt(regions.points.length) || side < ROOMY_SIDE) return;
@@ -75,7 +80,7 @@ function describe(tile, user, { constellations, recent, total, carrier_offset_hz
   const level = snr === null ? "not heard" : `${decibels(snr)} dB`;
   const texts = {
     number: user,
-    snr: terse ? (snr === null ? "lost" : `${Math.round(snr)} dB`) : level,
+    snr: terse ? (snr === null ? "lost" : `${Math.round(snr)}dB`) : level,
     recent: errorRate(lately),
     total: errorRate(ever),
   };
@@ -91,7 +96,7 @@ function describe(tile, user, { constellations, recent, total, carrier_offset_hz
   }
   if (offsets) tooltip.push(`Carrier offset ${quantity(offsets[user], "Hz")}`);
   for (const [name, text] of Object.entries(texts)) tile.querySelector(`.${name}`).textContent = text;
-  tile.querySelector(".recent").classList.toggle("warning", lately.part > 0);
+  tile.classList.toggle("erring", lately.part > 0);
   tile.classList.toggle("unheard", snr === null);
   tile.title = tooltip.join("\n");
 }
@@ -105,7 +110,7 @@ export function drawUsers(state) {
     const heard = constellations.snr_db[user] !== null;
     const points = heard ? bytes.subarray(user * each, (user + 1) * each) : [];
     drawConstellation(tile.querySelector("canvas"), side, points, constellations.reach, link.regions);
-    describe(tile, user, state, side < 70);
+    describe(tile, user, state, side < CROWDED_SIDE);
   });
   document.getElementById("users-note").textContent =
     `the latest ${counted(each / 3)} symbols, wrong decisions in red; errors over ${state.recent.seconds} s`;

@@ -7,7 +7,7 @@ import argparse
 import subprocess
 import sys
 from contextlib import ExitStack, suppress
-from time import perf_counter, process_time
+from time import perf_counter, process_time, thread_time
 
 import numpy as np
 
@@ -41,8 +41,8 @@ class Enough(Exception):
     pass
 
 
-def cost_per_bit(settings: Settings, browser: subprocess.Popen | None) -> np.ndarray:
-    """Seconds by the clock, and of all this process's threads together."""
+def timed(settings: Settings, browser: subprocess.Popen | None) -> tuple[float, float]:
+    """Seconds per bit, and the share of a core that other threads took: with one worker, the page's."""
     marks, due = [], None
 
     def progress(bits: int, total: int | None) -> None:
@@ -50,7 +50,7 @@ def cost_per_bit(settings: Settings, browser: subprocess.Popen | None) -> np.nda
         now = perf_counter()
         due = due or now + SETTLING_SECONDS
         if now > due:
-            marks.append((now, process_time(), bits))
+            marks.append((now, process_time() - thread_time(), bits))
             due = now + TIMED_SECONDS
             if len(marks) == 2:
                 raise Enough
@@ -60,8 +60,8 @@ def cost_per_bit(settings: Settings, browser: subprocess.Popen | None) -> np.nda
         if page:
             print(page.address, file=browser.stdin, flush=True)
         run_link(settings, progress, page and page.watch)
-    spent = np.subtract(marks[1], marks[0])
-    return spent[:2] / spent[2]
+    seconds, others, bits = np.subtract(marks[1], marks[0])
+    return seconds / bits, others / seconds
 
 
 def main() -> None:
@@ -69,19 +69,21 @@ def main() -> None:
     parser.add_argument("--workers", type=int, default=1)
     parser.add_argument("--rounds", type=int, default=7)
     given = parser.parse_args()
-    print("| Link, with `fast` | Longer by the clock | More processor time | Middle half of the rounds |")
+    print(
+        "| Link, with `fast` | Longer by the clock | Middle half of the rounds | Other threads, of one core |"
+    )
     print("|---" * 4 + "|")
     with subprocess.Popen([sys.executable, "-c", POLLING], stdin=subprocess.PIPE, text=True) as browser:
         for name, link in LINKS.items():
             settings = Settings.of(**link, precoder="fast", vectors="inf", workers=given.workers)
-            costs = np.array(
-                [
-                    cost_per_bit(settings, browser) / cost_per_bit(settings, None) - 1
-                    for _ in range(given.rounds)
-                ]
+            rounds = np.array(
+                [[timed(settings, browser), timed(settings, None)] for _ in range(given.rounds)]
             )
-            (clock, processor), (low, high) = np.median(costs, axis=0), np.quantile(costs[:, 1], [0.25, 0.75])
-            print(f"| {name} | {clock:.1%} | {processor:.1%} | {low:.1%} to {high:.1%} |", flush=True)
+            (watched, others), (alone, _) = rounds.transpose(1, 2, 0)
+            low, middle, high = np.quantile(watched / alone - 1, [0.25, 0.5, 0.75])
+            print(
+                f"| {name} | {middle:.1%} | {low:.1%} to {high:.1%} | {np.median(others):.1%} |", flush=True
+            )
 
 
 if __name__ == "__main__":

@@ -66,6 +66,15 @@ def test_the_constellations_are_the_latest_symbols():
     assert wrong.any() and np.array_equal(wrong, last.found.labels != last.labels)
 
 
+def test_a_quick_link_is_sampled_across_the_last_tick():
+    monitor, _, blocks = monitored(vectors="inf")
+    for _ in range(2):
+        for block in islice(blocks, 160):
+            monitor.add(block)
+        monitor.tick()
+    assert [block.chunk.index for block in monitor.blocks] == list(range(160, 320, 10))
+
+
 def test_the_spectrum_of_held_samples_is_a_sinc_squared():
     spectrum = figures_of(antennas=64, users=32, vectors=256)[0]["spectrum"]
     frequencies = np.linspace(-2, 2, 2 * len(spectrum["db"]) + 1)[1::2]

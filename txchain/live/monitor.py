@@ -53,7 +53,8 @@ class Monitor:
         self.ber_kind = DECODED if link.settings.code else BITS
         self.points = min(max(16_384 // link.users, 128), 2048)  # in each user's constellation
         enough = 1 if link.settings.framed else math.ceil(self.points / link.framing.vectors)
-        self.blocks: deque[Block] = deque(maxlen=min(enough, _MOST_BLOCKS))
+        self._kept = min(enough, _MOST_BLOCKS)
+        self.blocks: deque[Block] = deque(maxlen=self._kept)  # a sample of the last half second's
         self.history: deque[Moment] = deque(maxlen=round(HISTORY_SECONDS / TICK_SECONDS))
         self.findings, self.stalled = Findings(), False
         self.timed = self.late = 0  # blocks, and those that missed the deadline
@@ -61,12 +62,14 @@ class Monitor:
         self._marks = deque([Totals(*self._totals)])  # the totals at recent ticks
         self._seconds: deque[float] = deque(maxlen=2**16)
         self._pauses: deque[float] = deque([0.0], maxlen=32)
+        self._stride = 1  # keeping every quick block would push the link's own data out of the cache
         self._lost = self._lost_logged = 0
         self._ask_radios = Paced(self._read_findings, period=0, share=0.005)
         log.note([*scale_advice(link.precoder, link.settings.gain), *prefix_advice(link)])
 
     def add(self, block: Block) -> None:
-        self.blocks.append(block)
+        if block.chunk.index % self._stride == 0:
+            self.blocks.append(block)
         self._seconds.append(block.seconds)
         self._totals = monotonic(), self._totals[1] + block.counts
         if not all(block.frames):
@@ -121,6 +124,7 @@ class Monitor:
         errors, bits = (now.counts - before.counts)[:, self.ber_kind].sum(axis=1).tolist()
         seconds = [self._seconds.popleft() for _ in range(len(self._seconds))]
         per_vector = np.sort(seconds) / self.link.framing.vectors
+        self._stride = max(len(seconds) // self._kept, 1)
         self.timed += len(seconds)
         self.late += int(np.count_nonzero(per_vector * self.symbol_rate[0] > 1))
         times = [1e6 * float(per_vector[int(q * len(seconds))]) for q in (0.5, 0.99) if seconds]

@@ -113,7 +113,7 @@ export function drawUsers(state) {
     describe(tile, user, state, side < CROWDED_SIDE);
   });
   document.getElementById("users-note").textContent =
-    `the latest ${counted(each / 3)} symbols, wrong decisions in red; errors over ${state.recent.seconds} s`;
+    `${counted(each / 3)} recent symbols each, wrong decisions in red; errors over ${state.recent.seconds} s`;
 }
 
 export function clearUsers() {

@@ -110,10 +110,10 @@ def alike_antennas(count):
     return [correlated(draw(64, 8, "qpsk", seed=seed)[0].T).T for seed in range(count)]
 
 
-@pytest.mark.parametrize("spec", ["fast", "fast-fixed"])
-def test_within_two_and_a_half_db_of_tabu_with_correlated_antennas(spec):
+def test_within_two_and_a_half_db_of_tabu_with_correlated_antennas():
     channels = alike_antennas(16)
-    assert blind_ber(spec, channels, 19.4) < blind_ber("tabu:iterations=200", channels, 16.9) < 2e-3
+    ours = max(blind_ber(spec, channels, 19.4) for spec in ("fast", "fast-fixed"))
+    assert ours < blind_ber("tabu:iterations=200", channels, 16.9) < 2e-3
 
 
 @pytest.mark.parametrize("spec", ["fast", "fast-fixed"])
@@ -122,7 +122,7 @@ def test_three_users_of_a_measured_array_are_served(spec, data):
     channels = np.array([np.load(file) for file in files[::5]]).transpose(2, 0, 1)[::4]
     channels /= np.sqrt(np.mean(abs(channels) ** 2))
     assert blind_ber(spec, channels, 24) < 1e-3  # `tabu` needs 22 dB
-    assert blind_ber(spec, channels, 60) < 3e-4  # the hardest vectors still leave a floor
+    assert blind_ber(spec, channels, 60) < 2e-4  # the hardest vectors still leave a floor
 
 
 def test_only_alike_users_get_more_sweeps():

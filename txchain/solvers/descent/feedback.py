@@ -21,7 +21,7 @@ def feedback(H: Complex, norms: Real, loading: float, one_axis: bool) -> tuple[I
     users, antennas = H.shape
     order = _strongest_first(H, norms)
     response, weights = np.empty((antennas, users), np.complex128), np.empty((antennas, users), np.complex128)
-    inverse = np.zeros((2, users, users))  # the real and the imaginary part, transposed
+    inverse = np.zeros((2, users, users))  # the real and the imaginary part of its conjugate
     h, along, part = np.empty((2, users)), np.empty((2, users)), np.zeros((2, users))
     unit, inverse_norms = 1 / math.sqrt(2 * antennas), 1 / norms
     for k in range(users):
@@ -48,7 +48,7 @@ def feedback(H: Complex, norms: Real, loading: float, one_axis: bool) -> tuple[I
 def _strongest_first(H: Complex, norms: Real) -> Integer:
     """Equal antennas, as on a line of sight, are interleaved, because neighbours are the most alike."""
     users, antennas = H.shape
-    power, order = np.zeros(antennas), np.empty(antennas, np.int64)
+    power, order = np.zeros(antennas), np.zeros(antennas, np.int64)
     for k in range(users):
         share = 1 / norms[k] ** 2
         for n in range(antennas):

@@ -21,7 +21,8 @@ def reachable_scale(
     Zero forcing needs the power t^H G^-1 t for the received points t. Its mean and variance over
     independent symbols with E|s|^4 = `kurtosis` have closed forms. Its tail is longer when one weak direction
     dominates, and shorter with few users. Antennas of equal power deliver less, the more unequal the
-    amplitudes that zero forcing asks of them.
+    amplitudes that zero forcing asks of them. Where one `step` nears the margin, the antennas need more room
+    still to cancel each other's rounding.
 
     Noise asks for the same scale for all. Rounding disturbs each user in proportion to their channel's norm,
     and asks for a scale well above `step` times that norm. The squared scales are a blend of the two.
@@ -46,9 +47,11 @@ def reachable_scale(
             variance += squares[i] * squares[j] * size * (kurtosis - 1 if i == j else 1.0)
     tail = (math.sqrt(max(variance, 0.0)) + variance / 4) * (users / 8) ** 0.1
     hardest = 1 + deviations * tail + 0.6 * rounding
-    evenness = _evenness(H, inverse, norms, squares)
+    size = math.sqrt(power / hardest) * _evenness(H, inverse, norms, squares)
+    roughness = step / (size * math.sqrt(squares.sum() / users) + SILENT)
+    size /= 1 + 0.8 * min(max(roughness - 0.5, 0.0), 0.6) ** 2
     for k in range(users):
-        norms[k] *= math.sqrt(squares[k] * power / hardest) * evenness
+        norms[k] *= math.sqrt(squares[k]) * size
     return norms
 
 

@@ -67,7 +67,7 @@ def place(filtered: Complex, format: TapSoundingFormat, carrier: float) -> tuple
 def _agreements(matches: Complex, lags: Integer, size: int, unit: int) -> Real:
     """How well each row of matches adds up at each carrier offset. The lags are in `unit` symbols."""
     by_lag, reach = np.zeros((len(matches), size), np.complex64), int(_MAX_OFFSET * unit * size)
-    np.add.at(by_lag, (slice(None), lags), matches)
+    np.add.at(by_lag.T, lags, matches.T)
     return np.fft.fft(by_lag)[:, np.arange(-reach, reach + 1)].real
 
 

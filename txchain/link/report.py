@@ -35,6 +35,7 @@ class Report:
     latencies: Counter[int]  # blocks, by the logarithm of their precoding time per vector
     points: list[tuple[Complex, Complex]]  # the first few thousand, sent and equalized
     spectrum: tuple[Real, Real] | None = None  # frequency in symbol rates, and density in dB
+    user_spectrum: tuple[Real, Real] | None = None  # the same at the users, without noise
     figures: dict[str, dict[str, Any]] = field(default_factory=dict)  # named groups, such as "channel"
     user_figures: dict[str, list[float]] = field(default_factory=dict)  # one value for each user
     notes: list[str] = field(default_factory=list)

@@ -10,14 +10,18 @@ from rxchain.metrics.error_rates import BITS, DECODED, ErrorRates
 from rxchain.metrics.rare_channels import rare_channels_note
 from rxchain.packets.reassembly import Ranges
 from rxchain.support.arrays import Complex, Real
+from txchain.emulation.spectra import cyclic_spectra, guard_band, shaped_at_users
 from txchain.emulation.transmit_metrics import measure
+from txchain.emulation.transmitter import transmit_chain
 from txchain.link.diagnostics import idle_notes, idle_settings, info_advice, prefix_advice, scale_advice
 from txchain.link.engine import Link
 from txchain.link.report import BINS_PER_E, Report
 from txchain.link.results import Block
 from txchain.link.settings import Settings
+from txchain.precoders.wideband.bound import BoundWideband
 
 _POINTS_KEPT = 20_000
+_SPECTRUM_VECTORS = 4096
 _SNR_FRAMES = 32  # a user's blind SNR is the mean over so many first frames, and over one in as many later
 
 
@@ -37,7 +41,7 @@ class Tally:
         self._latencies: Counter[int] = Counter()
         self._info: dict[str, float] = {}
         self._points: list[tuple[Complex, Complex]] = []
-        self._first_frame: Complex | None = None
+        self._first: list[Block] = []  # a frame, or a few cyclic blocks, for the spectra
         self._outcomes: Counter[str] = Counter(intact=0, damaged=0, lost=0)
         self._snr_sums, self._found = [0.0] * link.users, [0] * link.users
         self._spoilt = Ranges()  # the bytes of packets that failed their CRC
@@ -60,6 +64,11 @@ class Tally:
                 )
             )
             self._points_kept += block.symbols.size
+        cyclic = not block.frames and isinstance(block.bound, BoundWideband)
+        if (block.frames and not self._first) or (
+            cyclic and len(self._first) * max(vectors, 128) < _SPECTRUM_VECTORS
+        ):
+            self._first.append(block)
         if block.frames:
             self._add_frames(block)
         elif block.chunk.is_payload and block.counts[0, DECODED if self._link.settings.code else BITS].any():
@@ -72,12 +81,21 @@ class Tally:
             link.medium.findings(self._batches),
             {k: v / self._vectors for k, v in self._info.items()},
         )
-        figures, user_figures, spectrum, notes = dict(found.figures), dict(found.user_figures), None, []
-        if self._first_frame is not None:
+        figures, user_figures, notes = dict(found.figures), dict(found.user_figures), []
+        spectrum = user_spectrum = None
+        if self._outcomes.total():
+            first = self._first[0]
             figures["frames"] = {"packets": self._outcomes.total(), **self._outcomes}
-            figures["transmit"], spectrum = transmit_figures(settings, self._first_frame)
+            figures["transmit"], spectrum = transmit_figures(settings, first.precoded.x)
+            hardware = transmit_chain(settings.dac, settings.amplifier, link.antennas, settings.seed)
+            user_spectrum = shaped_at_users(first.H, first.signal, settings.pulse, hardware)
             sums = zip(self._snr_sums, self._found, strict=True)
             user_figures = {"snr_db": [total / n if n else -math.inf for total, n in sums]} | user_figures
+        elif self._first:
+            size = link.precoder.waveform.block_size(link.framing.vectors)
+            spectrum, user_spectrum = cyclic_spectra([(one.H, one.signal) for one in self._first], size)
+        if guard := guard_band([(one.H, one.precoded.x) for one in self._first], link.precoder.waveform):
+            figures["guard_band"] = guard
         if lost := self._outcomes["lost"]:
             notes.append(
                 f"{lost} of {self._outcomes.total()} packets were never found, and count as guessed. "
@@ -119,6 +137,7 @@ class Tally:
             latencies=self._latencies,
             points=self._points,
             spectrum=spectrum,
+            user_spectrum=user_spectrum,
             figures=figures,
             user_figures=user_figures,
             notes=notes + idle_notes(idle_settings(link)),
@@ -126,8 +145,6 @@ class Tally:
         )
 
     def _add_frames(self, block: Block) -> None:
-        if self._first_frame is None:
-            self._first_frame = block.precoded.x
         room, start = self._link.framing.capacity // 8 // len(block.frames), self.bits // 8
         for user, frame in enumerate(block.frames):
             self._outcomes["lost" if frame is None else "intact" if frame.packet else "damaged"] += 1

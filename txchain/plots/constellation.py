@@ -1,4 +1,4 @@
-"""The plot of one run: the received constellation in its decision regions, and any spectrum."""
+"""The plot of one run: the received constellation in its decision regions, and any spectra."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -19,10 +19,7 @@ def plot_run(report: "Report", path: str | Path) -> None:
         drawing.suptitle(literal(_title(report)), fontsize=10)
         _draw_points(drawing.add_subplot(1, panels, 1), report)
         if report.spectrum is not None:
-            axes = drawing.add_subplot(1, panels, 2)
-            axes.plot(*report.spectrum)
-            axes.set(xlabel="Frequency / symbol rate", ylabel="Transmitted power density (dB)")
-            axes.set_ylim(bottom=max(axes.get_ylim()[0], report.spectrum[1].max() - 90))
+            _draw_spectra(drawing.add_subplot(1, panels, 2), report)
 
 
 def _title(report: "Report") -> str:
@@ -57,6 +54,18 @@ def _draw_points(axes: Axes, report: "Report") -> None:
     )
     axes.grid(False)
     axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.09), ncols=3, markerscale=2, frameon=False)
+
+
+def _draw_spectra(axes: Axes, report: "Report") -> None:
+    for spectrum, colour, label in (
+        (report.spectrum, "#0072b2", "at the antennas"),
+        (report.user_spectrum, "#d55e00", "at the users, without noise"),
+    ):
+        if spectrum is not None:
+            axes.plot(*spectrum, color=colour, lw=1, label=label)
+    axes.set(xlabel="Frequency / symbol rate", ylabel="Power density, relative to its peak (dB)")
+    axes.set_ylim(bottom=min(max(axes.get_ylim()[0], -90), -10))
+    axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.09), ncols=2, frameon=False)
 
 
 def _draw_boundaries(axes: Axes, alphabet: Constellation, reach: float) -> None:

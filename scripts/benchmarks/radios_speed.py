@@ -1,104 +1,92 @@
-"""The sustained sample rate, and the latency from bits to device, of each radio back end.
+"""What an 8x2 link on radios costs the host, and the highest symbol rate that it sustains without a gap.
 
-The devices are stand-ins in a second process, so the host's processor time is counted apart from theirs.
-They have no sample clock to wait for: the figures show the host's limits, and not a network's or a radio's.
+The link is the real one, through `txchain.run` and pyadi-iio. The boards are stand-ins in a second process,
+on a clock that does not wait, so the host's processor time is counted apart from theirs. A rate holds if no
+fault strikes, every burst follows the one before directly, and the stand-ins themselves keep up.
 """
 
-import multiprocessing
+import math
 import time
-from collections.abc import Callable
-from contextlib import AbstractContextManager
-from multiprocessing.connection import Connection
-from statistics import median
-from typing import Any
+import warnings
+from dataclasses import dataclass
 
+import click
 import numpy as np
 
 import txchain
-from rxchain.waveforms.pulses import Shaper
-from tests.radios.benches import channel, iio_bench, need_soapy, one_bit, soapy_bench
-from txchain.link.framing import Framer, Loads, frame_format
-from txchain.link.settings import Settings
-from txchain.radios.calibration.aligned_radio import AlignedRadio
-from txchain.radios.description import describe
-from txchain.radios.standins.virtual import Bench
-from txchain.radios.testbed.array import Testbed
+from txchain.experiments.latency.highs_reference import highs_seconds
+from txchain.seeds import complex_normal
 
-CASES: dict[str, Callable[[], AbstractContextManager[Bench]]] = {
-    "pyadi-iio, stream": lambda: iio_bench(8, 2),
-    "pyadi-iio, cyclic": lambda: iio_bench(4, 2, mode="cyclic"),
-    "SoapySDR, stream": lambda: soapy_bench(mode="stream"),
-    "SoapySDR, burst": lambda: soapy_bench(),
-}
-BURST, BURSTS, FRAMES = 2**17, 12, 30
+YARDSTICK = 1 / 1070  # of HiGHS's time for one 64x8 QPSK program
+LINK = {"antennas": 8, "users": 2, "snr": 20, "precoder": "fast", "workers": 1}
+OVERSAMPLING, SAMPLES_PER_VECTOR = 2, 2.85  # the second with the frames' pilots and the bursts' probes
+LOWEST_RATE = 521e3
 
 
-def serve(name: str, pipe: Connection) -> None:
-    """Run the stand-ins, and answer each request with the time at which the last sample arrived."""
-    with CASES[name]() as bench:
-        arrival = [0.0]
-
-        def tap(channels: list[int], codes: Any) -> None:
-            if codes.any():
-                arrival[0] = time.monotonic()
-
-        for board in bench.boards:
-            board.hardware.tap = tap
-        pipe.send(bench.tables)
-        while pipe.recv():
-            pipe.send(arrival[0])
+@dataclass(frozen=True)
+class Trial:
+    rate: float
+    vectors: int
+    processor_seconds: float
+    devices: dict
+    trouble: str
 
 
-def rates(work: Callable[[], object]) -> list[str]:
-    """In MS/s on every antenna: by the wall clock, and by the host's processor time."""
-    wall, processor = time.perf_counter(), time.process_time()
-    work()
-    seconds = time.perf_counter() - wall, time.process_time() - processor
-    return [f"{BURST * BURSTS / spent / 1e6:.1f}" for spent in seconds]
+def trial(rate: float, seconds: float) -> Trial:
+    vectors, start = math.ceil(seconds * rate / SAMPLES_PER_VECTOR), time.process_time()
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        try:
+            report = txchain.run(radio=f"virtual-iio:clock=real,rate={rate}", vectors=vectors, **LINK)
+        except txchain.TxchainError as error:
+            return Trial(rate, vectors, math.nan, {}, str(error))
+    devices = report.figures["devices"]
+    troubles = [str(warning.message) for warning in caught if "real time" in str(warning.message)]
+    troubles += [f"{key}: {devices[key]}" for key in ("faults", "gaps") if devices[key]]
+    return Trial(rate, vectors, time.process_time() - start, devices, "; ".join(troubles))
 
 
-def measure(testbed: Testbed, pipe: Connection) -> list[str]:
-    antennas, depth = testbed.description.antennas, testbed.layout.depth
-    samples, holds = one_bit(BURST, antennas).astype(np.complex64), np.zeros(antennas, int)
-    settings = Settings(vectors=1024 * FRAMES)
-    format = frame_format(settings)
-    framer = Framer(format, txchain.precoder("fast", "qpsk").prepare(channel(2, antennas)))
-    loads, latencies = iter(Loads(settings, format, 2)), []
-    for _ in range(FRAMES):
-        start = time.monotonic()
-        testbed.send(Shaper(format.pulse, antennas)(framer(next(loads))), holds)
-        testbed.receive()
-        pipe.send(True)
-        latencies.append(pipe.recv() - start)
-
-    def transport() -> None:
-        for step in range(BURSTS + depth - 1):
-            if step < BURSTS:
-                testbed.send(samples, holds)
-            if step >= depth - 1:
-                testbed.receive()
-
-    raw = rates(transport)
-    radio = AlignedRadio(testbed, format.pulse)
-    radio.align()
-    checked = rates(lambda: sum(1 for _ in radio.stream(range(BURSTS), lambda job: samples)))
-    assert not radio.faults, radio.first_faults
-    return [str(antennas), *raw, checked[1], f"{1e3 * median(latencies):.1f}"]
+def shown(done: Trial) -> Trial:
+    print(
+        f"  {done.rate / OVERSAMPLING / 1e3:,.0f} thousand symbols a second: {done.trouble or 'holds'}",
+        flush=True,
+    )
+    return done
 
 
-def main() -> None:
-    need_soapy()
-    print("| Back end | Antennas | MS/s, wall | MS/s per host core | With checks | Bits to device, ms |")
-    print("|---|---|---|---|---|---|")
-    context = multiprocessing.get_context("fork")
-    for name in CASES:
-        ours, theirs = context.Pipe()
-        child = context.Process(target=serve, args=(name, theirs), daemon=True)
-        child.start()
-        with Testbed(describe(ours.recv() | {"buffer": 16384}), fill_gaps=False) as testbed:
-            print(f"| {' | '.join([name, *measure(testbed, ours)])} |", flush=True)
-        ours.send(False)
-        child.join()
+def highest_rate(seconds: float) -> Trial | None:
+    """Short trials bracket it to 10%, and then the rate is lowered until a whole run holds."""
+    low, high = LOWEST_RATE, 16 * LOWEST_RATE
+    while high > 1.1 * low:
+        middle = round(math.sqrt(low * high), -3)
+        low, high = (low, middle) if shown(trial(middle, min(seconds, 2))).trouble else (middle, high)
+    print(f"For {seconds:g} s:")
+    while low >= LOWEST_RATE:
+        if not (done := shown(trial(low, seconds))).trouble:
+            return done
+        low = round(low / 1.1, -3)
+    return None
+
+
+def yardstick() -> float:
+    rng, qpsk = np.random.default_rng(0), txchain.constellation("qpsk")
+    H, symbols = complex_normal(rng, 8, 64), rng.choice(qpsk.points, (96, 8))
+    return YARDSTICK * float(np.mean(highs_seconds(H, symbols, qpsk, 4, time.process_time)))
+
+
+@click.command(help=__doc__)
+@click.argument("seconds", default=5.0)
+def main(seconds: float) -> None:
+    txchain.run(radio="virtual-iio", vectors=1, **LINK)  # compiles
+    if (best := highest_rate(seconds)) is None:
+        raise click.ClickException("not even the lowest rate of an AD936x holds on this machine")
+    opening = trial(best.rate, 1e-6).processor_seconds
+    each = (best.processor_seconds - opening) / best.vectors
+    print(f"\nHighest symbol rate for {seconds:g} s without a gap: {best.rate / OVERSAMPLING:,.0f} a second")
+    print(f"Share of the air time that carried data: {best.devices['data_share']:.0%}")
+    print(f"Latency from bits in to bits out: {best.devices['latency_ms']:.0f} ms")
+    print(f"Processor time for each vector: {1e6 * each:.2f} us, {each / yardstick():.2f} yardsticks")
+    print(f"Opening and aligning, which that leaves out: {opening:.2f} s")
 
 
 if __name__ == "__main__":

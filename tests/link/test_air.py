@@ -17,10 +17,12 @@ from tests.radios.benches import all_silent, iio_bench, need_iio, soapy_bench, w
 from txchain.link.running import run_link
 from txchain.link.settings import Settings
 from txchain.radios import opening
+from txchain.radios.calibration.aligned_radio import AlignedRadio
 from txchain.radios.faults import RadioFailure
 from txchain.radios.standins.board import Board
 from txchain.radios.standins.hardware import Hardware
 from txchain.radios.standins.iiod import Iiod
+from txchain.radios.testbed import array
 from txchain.radios.testbed.array import Testbed
 
 OFFSETS = {"oscillator": "carrier_percent=1,clock_ppm=20", "propagation": "delay=30,delay_spread=10"}
@@ -38,6 +40,7 @@ def files(tmp_path):
 def pausing(monkeypatch):
     """Streams pause between bursts, which spares the processor."""
     monkeypatch.setattr(opening, "Testbed", lambda *given: Testbed(*given, fill_gaps=False))
+    monkeypatch.setattr(array, "backlog", lambda *given: 0)
 
 
 def assert_intact(report, files):
@@ -130,18 +133,28 @@ FAULTS = [
 ]
 
 
-def run_with_fault(bench, fault, path, files, **changes):
-    """The fault strikes soon after the first burst of data has been counted."""
-    faults = [fault]
-    settings = Settings.of(radio=written(bench, path, sound_every=3072, **changes), **files)
-    return run_link(settings, lambda done, total: faults and bench.inject(faults.pop(), after=4000))
+@pytest.fixture
+def run_with_fault(files, tmp_path, pausing, monkeypatch):
+    """The fault strikes early in the first burst of data."""
+
+    def run(bench, fault, **changes):
+        align, faults = AlignedRadio.align, [fault]
+
+        def then_inject(radio):
+            align(radio)
+            faults and bench.inject(faults.pop(), after=4000)
+
+        monkeypatch.setattr(AlignedRadio, "align", then_inject)
+        return txchain.run(radio=written(bench, tmp_path / "radio.toml", **changes), **files)
+
+    return run
 
 
 @pytest.mark.parametrize(("name", "fault", "named"), FAULTS)
-def test_each_fault_is_named_and_mended(name, fault, named, files, tmp_path, pausing):
+def test_each_fault_is_named_and_mended(name, fault, named, files, run_with_fault):
     waits = fault == "hang" or (name, fault) == ("soapy burst", "time-out")
     with BENCHES[name]() as bench:
-        report = run_with_fault(bench, fault, tmp_path / "radio.toml", files, timeout=2 if waits else 30)
+        report = run_with_fault(bench, fault, timeout=2 if waits else 30)
         assert all_silent(bench)
     assert_intact(report, files)
     if named is None:
@@ -154,7 +167,9 @@ def test_each_fault_is_named_and_mended(name, fault, named, files, tmp_path, pau
 def test_a_lost_device_is_named_and_the_results_so_far_are_kept(name, files, tmp_path, pausing):
     files["output"].write_text("old")
     with BENCHES[name]() as bench:
-        report = run_with_fault(bench, "lost", tmp_path / "radio.toml", files)
+        faults = ["lost"]  # once the first burst of data has been counted, and before the last is sent
+        settings = Settings.of(radio=written(bench, tmp_path / "radio.toml", sound_every=1024), **files)
+        report = run_link(settings, lambda done, total: faults and bench.inject(faults.pop(), after=4000))
         assert all(board.silent for board in bench.boards[1:])
         assert not bench.boards[0].hardware.sender.streaming
     assert "switch it off" in report.failure
@@ -211,6 +226,7 @@ def test_a_recording_replays_to_the_same_result_faults_included(files, tmp_path)
         recording = sigmf.fromfile(str(folder / f"{name}.sigmf-meta"))
         recording.validate()
         assert recording.read_samples().shape[1] == channels
+    assert [note["core:label"] for note in recording.get_annotations()] == ["underflow"]
     assert txchain.load_channel(saved, axes="other,users,antennas").shape == (2, 2, 8)
     assert (
         txchain.run(channel=saved, axes="other,users,antennas", precoder="zf", snr=30, vectors=256).ber == 0
@@ -226,7 +242,7 @@ def test_a_recording_replays_to_the_same_result_faults_included(files, tmp_path)
     meta = folder / "received.sigmf-meta"
     original = meta.read_text()
     for old, new, message in (
-        ('procedure": 1', 'procedure": 2', "newer"),
+        ('procedure": 2', 'procedure": 3', "newer"),
         ("sizes", "size", "has been changed"),
         ('every": 4096', 'every": 4096000000', "has been changed"),
     ):

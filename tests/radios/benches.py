@@ -55,9 +55,14 @@ def air(antennas, users, snr=25, backoff=3, **models):
     return air_for(medium, backoff, 2 * noise_var)
 
 
-def iio_bench(antennas=8, users=2, *, mode="stream", ideal=False, **medium):
+@contextmanager
+def iio_bench(antennas=8, users=2, *, mode="stream", ideal=False, leakage_db=-30, **medium):
+    """With short buffers, which spare the processor."""
     need_iio()
-    return virtual_boards(air(antennas, users, **medium), VirtualIio(mode=mode, ideal=ideal))
+    options = VirtualIio(mode=mode, ideal=ideal, leakage_db=leakage_db)
+    with virtual_boards(air(antennas, users, **medium), options) as bench:
+        bench.tables.update(buffer=8192, max_delay=0.006)
+        yield bench
 
 
 def soapy_bench(senders=(UHD, UHD), listeners=(UHD,), users=2, *, mode="burst", ideal=False, **medium):
@@ -79,7 +84,7 @@ def aligned(bench, **changes):
 
 
 def send_one(testbed, samples):
-    testbed.send(samples, np.zeros(samples.shape[1], int))
+    testbed.send(samples, np.zeros(samples.shape[1]))
     return testbed.receive()
 
 

@@ -4,14 +4,14 @@ import os
 import subprocess
 import time
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from txchain.radios.description import VERSION
 from txchain.radios.drivers.libraries import load_soapy
-from txchain.radios.standins.hardware import Hardware
+from txchain.radios.standins.hardware import Flaws, Hardware
 from txchain.radios.standins.server import LocalServer
 from txchain.radios.standins.virtual import Bench
 
@@ -21,6 +21,7 @@ TIMEOUT, STREAM_ERROR, OVERFLOW, NOT_SUPPORTED, TIME_ERROR, UNDERFLOW = -1, -2, 
 LOWEST_GAIN, NOMINAL_GAIN = -20.0, 40.0
 NS_PER_SAMPLE = 1000
 QUEUE = 16384
+SECOND = 10**9 // NS_PER_SAMPLE
 
 
 def compile_driver(folder):
@@ -47,13 +48,33 @@ class Habits:
     gapped_reads: bool = False
     ignores: str = ""  # a setting
     ref_locked: str = "true"
+    model: str = "X310"
+    digital_mixer: bool = True
+    pps: bool = True  # whether one is cabled
+    queue: int = QUEUE  # samples that it takes before a write waits
+    counts_received_time: bool = False  # its clock needs a receive rate, and a receive stream that runs
+    packet: int = 1  # a timed write that does not fill one loses its time
+    datagram: int = 0  # reads end with these, and the rest of one comes without a time
+    repeats_time: bool = False  # every read is stamped with the time that was asked for
+    forgets_start: bool = False  # if the first read times out
 
 
 UHD = Habits()
-BLADERF = Habits(channels=2, full_scale=(2048, 2048), timed=False, takes=1000)
+BLADERF = Habits(channels=2, full_scale=(2048, 2048), timed=False, takes=1000, digital_mixer=False)
+B210 = Habits(channels=2, model="B210")
+X310 = Habits(channels=2)
+REMOTE = Habits(channels=2, datagram=1786, queue=2**21)
 IRIS = Habits(channels=2, native="CS12", full_scale=(2047, 2047))
 PLUTO = Habits(channels=1, full_scale=(32768, 2048), timed=False, has_status=False, collects=1000)
-LIME = Habits(channels=2, full_scale=(2048, 2048), holds_last_sample=True, has_status=False)
+LIME = Habits(
+    channels=2,
+    full_scale=(32767, 32767),
+    holds_last_sample=True,
+    counts_received_time=True,
+    packet=1020,
+    queue=2**22,
+)
+TWELVE_BITS = replace(BLADERF, timed=True, has_status=False)
 
 
 class SoapyStandIn(LocalServer):
@@ -64,7 +85,10 @@ class SoapyStandIn(LocalServer):
         self._streams, self._statuses = {}, []
         self._collected, self._bursts, self._reads = None, 0, 0
         self._discarding = self._stuck = False
-        self._generation = 0
+        self._generation = self._rest = self._asked = 0
+        self._receiving = self._late = False
+        self._pulse_sets = None
+        self.longest_queue = 0
         self._apply_gains()
         super().__init__(self._serve_driver)
         self.address = f"driver=standin,serial={self.port}"
@@ -105,7 +129,8 @@ class SoapyStandIn(LocalServer):
 
     def _hello(self):
         self._halt()
-        self._stuck = False
+        self._stuck = self._receiving = False
+        self._streams.clear()
         return 0
 
     def _get(self, *key):
@@ -120,6 +145,10 @@ class SoapyStandIn(LocalServer):
             self.settings[key] = value
         if key[:2] == ("frequency", "0"):
             self.hardware.retune([int(key[2])])
+        if key[:2] == ("frequency", "1"):
+            self.hardware.tune_receiver(float(value), 1e9 / NS_PER_SAMPLE)
+        if key[:2] == ("lo_offset", "0"):  # the carrier leaks beyond the users' filters
+            self.hardware.sender.leaks[int(key[2])] = 0
         self._apply_gains()
         return 0
 
@@ -128,8 +157,28 @@ class SoapyStandIn(LocalServer):
             gains = [float(self.settings["gain", direction, str(c)]) for c in range(self.habits.channels)]
             chains.levels[:] = 10 ** ((np.array(gains) - NOMINAL_GAIN) / 20)
 
-    def _time(self):
+    def _time(self, what=""):
+        if what == "PPS":
+            return self._last_pulse()
+        if self.habits.counts_received_time and ("rate", "1", "0") not in self.settings:
+            raise ValueError("sample rate unset")
+        if self.habits.counts_received_time and not self._receiving:
+            return 0
         return (self.air.now + self._epoch) * NS_PER_SAMPLE
+
+    def _last_pulse(self):
+        """A twentieth of a second passes while the host waits for one."""
+        self.air.now += SECOND // 20
+        pulse = self.air.now // SECOND * SECOND * self.habits.pps
+        if self._pulse_sets and pulse >= self._pulse_sets[0]:
+            self._epoch, self._pulse_sets = self._pulse_sets[1] - self._pulse_sets[0], None
+            self.hardware.sender.fraction = 0
+        return (pulse + self._epoch) * NS_PER_SAMPLE
+
+    def _set_time(self, ns, what):
+        assert what == "PPS"
+        self._pulse_sets = (self.air.now // SECOND + 1) * SECOND, int(ns) // NS_PER_SAMPLE
+        return 0
 
     def _air_time(self, ns):
         return int(ns) // NS_PER_SAMPLE - self._epoch
@@ -138,21 +187,27 @@ class SoapyStandIn(LocalServer):
         if list(channels) != sorted(channels):
             raise ValueError("channels must be in rising order")
         self._streams[int(direction)] = format, [int(channel) for channel in channels]
+        if self.habits.model == "B210" and sorted(len(used) for _, used in self._streams.values()) == [1, 2]:
+            raise ValueError("the two directions have unequal numbers of channels")
         return 0
 
     def _activate(self, direction, flags, ns, count):
         if int(direction) == TX:
             return 0
-        timed = int(flags) & HAS_TIME
+        timed, self._receiving = int(flags) & HAS_TIME, True
+        if self.habits.counts_received_time and not timed:
+            return 0  # its queue overwrites what is not read
         if self.habits.timed and len(self._streams[RX][1]) > 1 and not timed:
             return STREAM_ERROR
         at = self._air_time(ns) if timed else self.air.now
         self.hardware.listener.start(at, int(count) or 8 * QUEUE, once=int(count) > 0)
-        self._reads = 0
+        self._reads, self._rest, self._asked = 0, 0, at
+        self._late = bool(timed) and not self.hardware.sender.antennas and self.hardware.due("late-burst")
         return 0
 
     def _deactivate(self, direction):
         (self.hardware.sender.clear if int(direction) == TX else self.hardware.listener.stop)()
+        self._receiving &= int(direction) == TX
         return 0
 
     def _status(self):
@@ -176,6 +231,8 @@ class SoapyStandIn(LocalServer):
             start, self._bursts = self._air_time(ns), self._bursts + 1
             self._discarding = hardware.due("late-burst") or start < max(self.air.now, sender.end)
             self._statuses += [TIME_ERROR] * self._discarding
+            if count < habits.packet:
+                start = hardware.start_time()
             if habits.shifts_every:
                 sender.delays[1] = 5 * (self._bursts % habits.shifts_every == 0)
         else:
@@ -189,21 +246,31 @@ class SoapyStandIn(LocalServer):
         span = 2 ** (scale - 1).bit_length()
         samples = hardware.from_dac((codes + span) % (2 * span) - span, channels, scale)  # too much wraps
         if self._collected is not None:
-            samples = np.concatenate([self._collected, samples])
-        ready = len(samples) - (0 if last else len(samples) % habits.collects)
-        self._collected = samples[ready:]
-        sender.push(samples[:ready], start)
+            samples = np.hstack([self._collected, samples])
+        ready = samples.shape[1] - (0 if last else samples.shape[1] % habits.collects)
+        self._collected = samples[:, ready:]
+        sender.push(samples[:, :ready], start)
+        self.longest_queue = max(self.longest_queue, sender.end - self.air.now)
         sender.streaming = not last
         if habits.holds_last_sample and ready:
-            sender.idle[:] = samples[ready - 1]
+            sender.idle[:] = samples[:, ready - 1]
         if not flags & HAS_TIME:
-            self.air.run_until(lambda: last or sender.end - self.air.now <= QUEUE)
+            self.air.run_until(lambda: last or sender.end - self.air.now <= habits.queue)
         return taken
 
-    def _read(self, count):
+    def _read(self, count, timeout_us):
         hardware, listener, (format, channels) = self.hardware, self.hardware.listener, self._streams[RX]
         count, scale = min(int(count), self.habits.mtu), self.habits.full_scale[RX]
         self._reads += 1
+        if self._late:
+            return STREAM_ERROR
+        if self.habits.forgets_start and self._reads == 1 and self._asked - self.air.now > int(timeout_us):
+            listener.start(self.air.now + int(timeout_us), 8 * QUEUE, once=False)
+            return TIMEOUT
+        stamped = self.habits.timed and not self._rest
+        if self.habits.datagram:
+            count = min(count, self._rest or self.habits.datagram)
+            self._rest = (self._rest or self.habits.datagram) - count
         if self.habits.gapped_reads:
             count = min(count, 254)
             if self._reads % 2 == 0:
@@ -215,8 +282,9 @@ class SoapyStandIn(LocalServer):
         if not len(codes):
             return TIMEOUT
         rails = codes if format == "CS16" else (codes / scale).astype("<f4")
-        stamp = (listener.time - len(codes) + self._epoch) * NS_PER_SAMPLE
-        return f"{len(codes)} {HAS_TIME * self.habits.timed} {stamp}", rails.transpose(1, 0, 2).tobytes()
+        stamp = self._asked if self.habits.repeats_time else listener.time - len(codes)
+        stamp = (stamp + self._epoch) * NS_PER_SAMPLE
+        return f"{len(codes)} {HAS_TIME * stamped} {stamp}", rails.transpose(1, 0, 2).tobytes()
 
 
 @contextmanager
@@ -233,7 +301,7 @@ def soapy_devices(air, senders, listeners, mode="burst", ideal=False, seed=0):
                 places = range(first, min(first + habits.channels, total - (len(kinds) - 1 - number)))
                 first = places.stop
                 cabling = (places, ()) if role == "antennas" else ((), places)
-                hardware = Hardware(air, habits.channels, *cabling, seed, ideal)
+                hardware = Hardware(air, habits.channels, *cabling, seed, None if ideal else Flaws())
                 devices.append(stack.enter_context(SoapyStandIn(hardware, habits)))
                 tables.append(
                     {
@@ -245,6 +313,6 @@ def soapy_devices(air, senders, listeners, mode="burst", ideal=False, seed=0):
                         "rx_gain": NOMINAL_GAIN,
                     }
                 )
-        times = {"buffer": 8192, "max_delay": 0.002, "lead": 0.01, "timeout": 30}
+        times = {"buffer": 8192, "max_delay": 0.006, "lead": 0.01, "timeout": 30}
         settings = {"version": VERSION, "frequency": 2.45e9, "rate": 1e9 / NS_PER_SAMPLE, "mode": mode}
         yield Bench(devices, settings | times | {"device": tables})

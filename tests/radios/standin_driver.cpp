@@ -75,8 +75,14 @@ public:
     size_t getStreamMTU(Stream *) const override { return get<size_t>("get", "mtu"); }
     SoapySDR::Range getGainRange(int, size_t) const override { return {-20, 60}; }
     bool hasGainMode(int, size_t) const override { return true; }
+    string getHardwareKey() const override { return get<string>("get", "model"); }
     bool hasHardwareTime(const string &) const override { return get<int>("get", "timed"); }
-    long long getHardwareTime(const string &) const override { return get<long long>("time"); }
+    long long getHardwareTime(const string &what) const override { return get<long long>("time", what); }
+    void setHardwareTime(long long timeNs, const string &what) override { get<int>("set_time", timeNs, what); }
+    std::vector<string> listFrequencies(int, size_t) const override {
+        if (get<int>("get", "digital_mixer")) return {"RF", "BB"};
+        return {"RF"};
+    }
     std::vector<string> listSensors() const override { return {"ref_locked"}; }
     string readSensor(const string &key) const override { return get<string>("get", key); }
 
@@ -87,7 +93,10 @@ public:
     double getSampleRate(int d, size_t c) const override { return get<double>("get", "rate", d, c); }
     void setBandwidth(int d, size_t c, double value) override { set("bandwidth", d, c, value); }
     double getBandwidth(int d, size_t c) const override { return get<double>("get", "bandwidth", d, c); }
-    void setFrequency(int d, size_t c, double value, const Kwargs &) override { set("frequency", d, c, value); }
+    void setFrequency(int d, size_t c, double value, const Kwargs &arguments) override {
+        if (arguments.count("OFFSET")) set("lo_offset", d, c, arguments.at("OFFSET"));
+        set("frequency", d, c, value);
+    }
     double getFrequency(int d, size_t c) const override { return get<double>("get", "frequency", d, c); }
     void setAntenna(int d, size_t c, const string &name) override { set("port", d, c, name); }
     string getAntenna(int d, size_t c) const override { return get<string>("get", "port", d, c); }
@@ -122,9 +131,9 @@ public:
         return taken;
     }
     int readStream(Stream *stream, void *const *buffers, size_t count, int &flags, long long &timeNs,
-                   long) override {
+                   long timeoutUs) override {
         int given = 0;
-        flow(stream).line.ask("", "read", count) >> given >> flags >> timeNs;
+        flow(stream).line.ask("", "read", count, timeoutUs) >> given >> flags >> timeNs;
         for (size_t c = 0; given > 0 && c < flow(stream).channels; c++)
             flow(stream).line.take(buffers[c], given * flow(stream).sampleSize);
         return given;

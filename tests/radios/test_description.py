@@ -1,6 +1,7 @@
 import re
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
@@ -68,6 +69,16 @@ def test_soapy_arguments_that_would_scan_are_refused(address):
             "1 to 256 antennas",
         ),
         (tables({"clock_source": "external"}), "for kind soapy"),
+        (tables({"kind": "pluto"}), "2T2R mode is of kind ad9361"),
+        (tables({"kind": "FMComms2"}), "is of kind ad9361"),
+        (tables({"tx_gain": [-10]}), "one for each of the 2 antennas"),
+        (tables({"tx_gain": [-10, "loud"]}), "one for each of the 2 antennas"),
+        (tables({"tx_gain": [-10, 3]}), "-89.75 to 0"),
+        (tables({"lo_offset": "2 MHz"}), "for kind soapy"),
+        (tables({"kind": "soapy", "address": "driver=standin,serial=1", "lo_offset": 1e5}), "half the rate"),
+        (tables({"kind": "soapy", "address": "driver=standin,addr0=a,addr1=b"}), "table of its own"),
+        (tables({"kind": "soapy", "address": "driver=remote,serial=1"}), "needs remote=HOST"),
+        (tables({"kind": "soapy", "address": "driver=plutosdr,hostname=a"}), 'use kind = "pluto"'),
         (tables(mode="burst"), "needs timestamps"),
         (tables({"kind": "soapy", "address": "driver=standin,serial=1"}, mode="cyclic"), "stream or burst"),
         (tables() | {"device": 2 * tables()["device"]}, "two devices have the address"),
@@ -90,11 +101,11 @@ def test_examples_are_refused_as_shipped_and_valid_once_filled_in(path, tmp_path
     with pytest.raises(ValueError, match="needs the option frequency"):
         txchain.run(radio=copy)
     copy.write_text(re.sub(r"(?m)^# (\w+ = )", r"\1", text))
-    assert read_description(copy).users == 2
+    assert read_description(copy).frequency == 2.45e9
 
 
 def test_there_are_examples():
-    assert len(RADIO_EXAMPLES) >= 2
+    assert len(RADIO_EXAMPLES) >= 7
 
 
 @pytest.mark.parametrize(
@@ -125,3 +136,9 @@ def test_an_fmcomms5_is_not_opened_without_its_synchronisation(monkeypatch):
     monkeypatch.setitem(sys.modules, "ad9361", None)
     with pytest.raises(libraries.MissingLibrary, match="libad9361"):
         libraries.load_adi(multichip=True)
+
+
+def test_libiio_1_is_refused_with_its_remedy(monkeypatch):
+    monkeypatch.setattr(libraries, "load_iio", lambda: SimpleNamespace(version=(1, 0, "v1.0")))
+    with pytest.raises(libraries.MissingLibrary, match=r"libiio 1\.0.*pylibiio==0\.25"):
+        libraries.load_adi()

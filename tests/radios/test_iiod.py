@@ -100,11 +100,11 @@ def test_plain_pyadi_iio_meets_the_traps_of_a_real_board():
         try:
             user.rx_hardwaregain_chan0 = 20
             assert user.rx_hardwaregain_chan0 == 71  # dropped, since the gain is automatic
-            user.gain_control_mode_chan0, user.rx_buffer_size, user.dds_scales = "manual", 2048, [0] * 4
+            user.gain_control_mode_chan0, user.rx_buffer_size, user.dds_scales = "manual", 4096, [0] * 4
             user.rx_hardwaregain_chan0, sender.tx_hardwaregain_chan0 = 20, -30
 
             def level():
-                return abs(user.rx()).mean()
+                return np.median(abs(user.rx()))
 
             assert (tone := level()) > 20  # the DDS, since it booted
             sender.tx_cyclic_buffer = True
@@ -113,7 +113,7 @@ def test_plain_pyadi_iio_meets_the_traps_of_a_real_board():
             sender.tx_destroy_buffer()
             with (shared := bench.boards[0].hardware.air).lock:
                 start = shared.now
-                shared.run_until(lambda: shared.now >= start + 4 * 2048)
+                shared.run_until(lambda: shared.now >= start + 4 * 4096)
             sender.dds_scales = [0] * 4
             stale = [level() for _ in range(5)]
             assert stale[:4] == pytest.approx([tone] * 4, rel=0.1)  # the tone came back, and is still queued

@@ -33,7 +33,7 @@ def tapped(board):
 BENCHES = {  # with each sender's largest code and the step between its codes
     "iio stream": (lambda: iio_bench(7, ideal=True), [(32752, 16)] * 2),
     "iio cyclic": (lambda: iio_bench(4, mode="cyclic", ideal=True), [(32752, 16)]),
-    "soapy burst": (lambda: soapy_bench((soapy.UHD, soapy.LIME), ideal=True), [(32767, 1), (2047, 1)]),
+    "soapy burst": (lambda: soapy_bench((soapy.UHD, soapy.TWELVE_BITS), ideal=True), [(32767, 1), (2047, 1)]),
     "soapy stream": (
         lambda: soapy_bench((soapy.BLADERF, soapy.PLUTO), (soapy.BLADERF,), mode="stream", ideal=True),
         [(2047, 1), (32767, 1)],
@@ -67,7 +67,9 @@ def test_the_integers_are_the_alphabet_at_full_scale_less_the_back_off_on_the_ri
             assert np.array_equal(codes[:, channels.index(number)], step * np.rint(rails / step))
 
 
-@pytest.mark.parametrize("habits", [soapy.IRIS, soapy.LIME, soapy.UHD], ids=["CS12", "12 bits", "16 bits"])
+@pytest.mark.parametrize(
+    "habits", [soapy.IRIS, soapy.TWELVE_BITS, soapy.UHD], ids=["CS12", "12 bits", "16 bits"]
+)
 def test_full_scale_and_beyond_never_wrap(habits):
     with soapy_bench((habits,), ideal=True) as bench:
         tap, levels = tapped(bench.boards[0]), np.array([1, -1, 1j, 50, -50j])
@@ -114,7 +116,7 @@ def test_users_come_in_the_order_of_their_list_from_a_device_that_also_sends(bac
 
 
 def test_captures_of_two_lengths_each_hold_their_own_burst():
-    with iio_bench(1, 1, mode="cyclic", snr=40) as bench, opened(bench) as testbed:
+    with iio_bench(1, 1, mode="cyclic", snr=40, ideal=True) as bench, opened(bench) as testbed:
         for count in (1000, 9000, 300):
             heard = abs(send_one(testbed, one_bit(count, 1)))
             assert np.count_nonzero(heard > heard.max() / 2) == count
@@ -241,7 +243,7 @@ def test_two_addresses_of_one_soapy_device_are_refused():
 
 
 def test_nothing_stays_on_the_air_after_a_burst_on_a_device_that_holds_its_last_sample():
-    with soapy_bench((soapy.LIME,), snr=40) as bench, opened(bench) as testbed:
+    with soapy_bench((soapy.LIME,), snr=40, ideal=True) as bench, opened(bench) as testbed:
         heard = abs(send_one(testbed, np.full((1000, 2), 0.7 + 0j))[:, 0])
         assert np.count_nonzero(heard > heard.max() / 8) <= 1003
         assert not bench.boards[0].hardware.sender.busy
@@ -249,16 +251,16 @@ def test_nothing_stays_on_the_air_after_a_burst_on_a_device_that_holds_its_last_
 
 def test_the_tail_of_a_burst_leaves_a_driver_that_collects_short_writes():
     collecting = replace(soapy.PLUTO, timed=True, collects=200, takes=300)
-    with soapy_bench((collecting,), snr=40) as bench, opened(bench) as testbed:
+    with soapy_bench((collecting,), snr=40, ideal=True) as bench, opened(bench) as testbed:
         heard = abs(send_one(testbed, one_bit(1111, 1))[:, 0])
         assert np.count_nonzero(heard > heard.max() / 2) == 1111
-        assert testbed.events()["short write"] == 3
+        assert testbed.events()["short write"] == 3 + 6  # of the burst, and of the zeros before it
 
 
 def test_no_more_bursts_are_taken_than_can_be_under_way():
     with iio_bench(1, 1) as bench, opened(bench) as testbed:
-        for _ in range(2):
+        for _ in range(16):
             testbed.send(one_bit(10, 1), np.zeros(1, int))
-        with pytest.raises(ValueError, match="at most 2 bursts"):
+        with pytest.raises(ValueError, match="at most 16 bursts"):
             testbed.send(one_bit(10, 1), np.zeros(1, int))
     assert all_silent(bench)

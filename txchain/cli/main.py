@@ -29,6 +29,7 @@ _BUILT_IN = {
     "reproduce": ("reproduce:reproduce", "Redraw the figures and tables of the five papers."),
     "precode": ("precode:precode", "Write the antennas' signals for a payload or symbols."),
     "receive": ("receive:receive", "Recover the payload from a recording."),
+    "listen": ("listen:listen", "Show the levels and spectra that the radios hear."),
     "fit-amplifier": ("fit_amplifier:fit_amplifier", "Fit a memory polynomial to measured I/Q."),
     "doctor": ("doctor:doctor", "Check the installed libraries, and say how to mend each gap."),
 }

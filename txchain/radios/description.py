@@ -22,7 +22,8 @@ _IIO_ADDRESS = re.compile(
 )
 # Without one of these, a SoapySDR driver opens the first device that it finds.
 _SOAPY_IDENTIFIERS = ("serial", "addr", "addr0", "resource", "uri", "hostname", "remote", "device", "index")
-_SOAPY_ONLY = ("clock_source", "time_source", "tx_port", "rx_port", "stream_args")
+_SOAPY_ONLY = ("clock_source", "time_source", "tx_port", "rx_port", "stream_args", "lo_offset")
+_BOARDS = {"fmcomms2": "ad9361", "fmcomms3": "ad9361", "fmcomms4": "ad9364"}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,8 +37,11 @@ class DeviceEntry:
     address: str = option(help="a libiio URI, or SoapySDR device arguments")
     antennas: Any = option((), "Transmit channels, in the order in which they join the array.")
     users: Any = option((), "Receive channels, one user each.")
-    tx_gain: float | None = option(None, "Transmit gain [the device's lowest].", unit="dB")
-    rx_gain: float = option(20.0, "Receive gain; automatic gain is turned off.", unit="dB")
+    tx_gain: float | list | None = option(
+        None, "Transmit gain, or one for each antenna [the lowest].", unit="dB"
+    )
+    rx_gain: float | list = option(20.0, "Receive gain, or one for each user; never automatic.", unit="dB")
+    lo_offset: float | None = option(None, "How far the oscillators are tuned from the carrier.", unit="Hz")
     clock_source: str | None = option(None, "Frequency reference, such as external.")
     time_source: str | None = option(None, "Time reference, such as external.")
     tx_port: str | None = option(None, "Transmit connector, such as TX/RX.")
@@ -50,10 +54,32 @@ class DeviceEntry:
             self._check_channels(role, getattr(self, role))
         if not (self.antennas or self.users):
             raise ValueError("give antennas (transmit channels) or users (receive channels), as in [0, 1]")
+        for key, role in (("tx_gain", "antennas"), ("rx_gain", "users")):
+            self._gains(key, role)
         if self.kind == "soapy":
             self._check_soapy()
         else:
             self._check_iio()
+
+    @property
+    def tx_gains(self) -> dict[int, float]:
+        """By channel; empty if none is given."""
+        return self._gains("tx_gain", "antennas")
+
+    @property
+    def rx_gains(self) -> dict[int, float]:
+        return self._gains("rx_gain", "users")
+
+    def _gains(self, key: str, role: str) -> dict[int, float]:
+        given, channels = getattr(self, key), getattr(self, role)
+        if not isinstance(given, list):
+            return {} if given is None else dict.fromkeys(channels, given)
+        gains = [gain for value in given if (gain := specs.number(str(value), "dB")) is not None]
+        if not len(given) == len(gains) == len(channels):
+            raise ValueError(
+                f"{key} must be one gain, or one for each of the {len(channels)} {role}; got {given}"
+            )
+        return dict(zip(channels, gains, strict=True))
 
     def _check_channels(self, role: str, channels: Any) -> None:
         if not isinstance(channels, list | tuple) or any(type(c) is not int or c < 0 for c in channels):
@@ -61,7 +87,10 @@ class DeviceEntry:
         if len(set(channels)) < len(channels):
             raise ValueError(f"{role} names a channel twice: {channels}")
         if self.kind in IIO_CHANNELS and max(channels, default=0) >= (count := IIO_CHANNELS[self.kind]):
-            raise ValueError(f"{role} is {channels}, but the channels of {self.kind} are 0 to {count - 1}")
+            advice = "; a Pluto in 2T2R mode is of kind ad9361" if self.kind == "pluto" else ""
+            raise ValueError(
+                f"{role} is {channels}, but the channels of {self.kind} are 0 to {count - 1}{advice}"
+            )
 
     def _check_iio(self) -> None:
         if not _IIO_ADDRESS.fullmatch(self.address):
@@ -72,8 +101,9 @@ class DeviceEntry:
         for key in _SOAPY_ONLY:
             if getattr(self, key) is not None:
                 raise ValueError(f"{key} is for kind soapy; on {self.kind} it is set by the board's wiring")
-        if self.tx_gain is not None and not -89.75 <= self.tx_gain <= 0:
-            raise ValueError(f"tx_gain of {self.kind} must be from -89.75 to 0 dB, got {self.tx_gain:g}")
+        for gain in self.tx_gains.values():
+            if not -89.75 <= gain <= 0:
+                raise ValueError(f"tx_gain of {self.kind} must be from -89.75 to 0 dB, got {gain:g}")
 
     def _check_soapy(self) -> None:
         keywords = soapy_keywords(self.address)
@@ -81,6 +111,20 @@ class DeviceEntry:
             raise ValueError(
                 f"address must name a driver and one device, as in driver=NAME,serial=NUMBER (txchain never "
                 f"scans; {', '.join(_SOAPY_IDENTIFIERS[1:])} also name a device); got {self.address!r}"
+            )
+        if keywords["driver"] == "remote" and not keywords.get("remote"):
+            raise ValueError(
+                "driver=remote needs remote=HOST, or it searches the network (txchain never scans)"
+            )
+        if keywords["driver"] == "plutosdr":
+            raise ValueError(
+                "driver=plutosdr searches USB and the network, and may open another Pluto (txchain never "
+                'scans); use kind = "pluto" with address = "ip:HOST"'
+            )
+        if any(re.fullmatch(r"(remote:)?(addr|serial|resource)[1-9]\d*", key) for key in keywords):
+            raise ValueError(
+                "address names several motherboards, but SoapySDR sets only the first's clock; give each "
+                "a [[device]] table of its own"
             )
 
 
@@ -106,6 +150,9 @@ class Description:
     timeout: float = option(5.0, "How long to wait for a device.", unit="s", above=0, maximum=120)
     retries: int = option(5, "Faults in a row that are mended before giving up.", minimum=0, maximum=100)
     sound_every: int = option(16_384, "Symbol vectors between soundings.", minimum=1, maximum=MAX_SOUND_EVERY)
+    fine_delay: bool = option(
+        True, "Line the devices up to a fraction of a sample, by filtering their codes."
+    )
 
     def __post_init__(self) -> None:
         for role, count, limit in (
@@ -126,6 +173,11 @@ class Description:
             if not 70e6 <= self.frequency <= 6e9:
                 raise ValueError(
                     f"frequency must be from 70 MHz to 6 GHz on an AD936x, got {self.frequency:g}"
+                )
+        for device in self.devices:
+            if device.lo_offset and abs(device.lo_offset) <= self.rate / 2:
+                raise ValueError(
+                    f"{device.name}: lo_offset must exceed half the rate, or the leakage stays in the band"
                 )
         kinds = [device.kind for device in self.devices if device.antennas]
         if self.mode == "cyclic" and (len(kinds) > 1 or kinds == ["soapy"]):
@@ -182,6 +234,8 @@ def describe(values: dict[str, Any]) -> Description:
     for number, table in enumerate(tables, 1):
         name = table.get("name") or f"device {number}"
         try:
+            if kind := _BOARDS.get(str(table.get("kind")).lower()):
+                raise ValueError(f"an {table['kind']} is of kind {kind}")
             devices.append(specs.build(DeviceEntry, table | {"name": name}, "device"))
         except ValueError as error:
             raise ValueError(f"{name}: {error}") from None

@@ -8,13 +8,18 @@ from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import special
 
-from rxchain.support.arrays import Complex
+from rxchain.jit import REORDER, kernel
+from rxchain.support.arrays import Complex, Integer, Real
 from txchain.errors import TxchainError
 from txchain.radios.description import Description, DeviceEntry
 from txchain.radios.faults import Kind, RadioFault
 
 Codes: TypeAlias = NDArray[Any]  # (channels, samples, 2): I and Q as the device takes them
+REACH = 8  # samples on each side that the filter for a fractional delay uses
+LEAD_IN = 2048  # zeros before a timed stream: more than a packet, whose time the next write would overwrite
+_TILE = 2048
 
 
 @dataclass(frozen=True)
@@ -25,27 +30,70 @@ class Dac:
     peak: float
     step: int
 
-    def codes(self, samples: Complex, level: float) -> tuple[Codes, int]:
+    def codes(self, samples: Complex, level: float, holds: Real | None = None) -> tuple[Codes, int]:
         """Codes for (samples, channels), where `level` times a magnitude of 1 is the peak; and how many clip.
+
+        Each channel may be held back by some samples. A fraction of one takes a filter, whose first
+        `REACH` - 1 outputs come before the hold's end, so such a hold must be at least that long.
 
         >>> Dac(np.int16, 32752, 16).codes(np.array([[1.0], [-0.5 + 7j]]), 1.0)
         (array([[[ 32752,      0],
                 [-16384,  32752]]], dtype=int16), 1)
         """
-        unit = self.step or 1
-        values = np.multiply(samples.T, level * self.peak / unit, order="C")
-        rails = values.view(values.real.dtype).reshape(*values.shape, 2)
-        if self.step:
-            np.rint(rails, out=rails)
-        limit, clipped = self.peak / unit, 0
-        if not max(rails.max(), -rails.min()) <= limit:
-            if not np.isfinite(rails).all():
-                raise ValueError("samples must be finite")
-            beyond = abs(rails) > limit
-            clipped = int(np.count_nonzero(beyond[..., 0] | beyond[..., 1]))
-            np.clip(rails, -limit, limit, out=rails)
-        rails *= unit
-        return rails.astype(self.dtype), clipped
+        holds = np.zeros(samples.shape[1]) if holds is None else holds
+        unit, wholes = self.step or 1, np.floor(holds + 1e-9).astype(np.int64)
+        fine = holds - wholes > 1e-6
+        taps = np.where(fine[:, None], delay_filters(holds - wholes), np.arange(2 * REACH) == REACH - 1)
+        codes = np.zeros((len(holds), len(samples) + (wholes + REACH * fine).max(), 2), self.dtype)
+        scaled = (taps * level * self.peak / unit).astype(np.float32)
+        rows = _rows(samples.astype(np.complex64, copy=False))
+        clipped = _convert(rows, scaled, wholes + 1 - REACH, self.peak / unit, self.step, codes)
+        if clipped < 0:
+            raise ValueError("samples must be finite")
+        return codes, clipped
+
+
+def delay_filters(fractions: Real) -> Real:
+    """For each fraction, the taps of a windowed sinc that delays by `REACH` - 1 samples and that fraction."""
+    distances = np.arange(1 - REACH, REACH + 1) - fractions[:, None]
+    return (
+        np.sinc(distances) * special.i0(5 * np.sqrt((1 - (distances / REACH) ** 2).clip(0))) / special.i0(5)
+    )
+
+
+def _rows(samples: Complex) -> Complex:
+    """(channels, samples), copied in pieces that stay in the cache."""
+    rows = np.empty(samples.shape[::-1], np.complex64)
+    for start in range(0, len(samples), 4096):
+        rows[:, start : start + 4096] = samples[start : start + 4096].T
+    return rows
+
+
+@kernel(fastmath=REORDER)
+def _convert(rows: Complex, taps: Real, starts: Integer, limit: float, step: int, codes: Codes) -> int:
+    """Filter, round and clip each row. The result is the count of clipped samples, or -1 for a NaN."""
+    clipped, top, unit = 0, np.float32(limit), np.float32(max(step, 1))
+    for channel in range(len(rows)):
+        source, target = rows[channel].view(np.float32), codes[channel].reshape(-1)
+        for first in range(0, target.size, _TILE):
+            values = np.zeros(min(_TILE, target.size - first), np.float32)
+            for k in range(2 * REACH):
+                tap, shift = taps[channel, k], 2 * (starts[channel] + k) - first
+                low, high = max(shift, 0), min(shift + source.size, values.size)
+                if tap != 0 and low < high:
+                    into, part = values[low:high], source[low - shift : high - shift]
+                    for i in range(into.size):
+                        into[i] += tap * part[i]
+            beyond, out = 0, target[first:]
+            for i in range(values.size):
+                values[i] = np.rint(values[i]) if step else values[i]
+                beyond += not abs(values[i]) <= top
+                out[i] = unit * min(max(values[i], -top), top)
+            for i in range(0, values.size if beyond else 0, 2):
+                if not (np.isfinite(values[i]) and np.isfinite(values[i + 1])):
+                    return -1
+                clipped += max(abs(values[i]), abs(values[i + 1])) > top
+    return clipped
 
 
 class Device(ABC):
@@ -56,6 +104,8 @@ class Device(ABC):
     """
 
     dac: Dac
+    shares_time = False  # whether its clock reads the same as that of all others that say so
+    reference: str | None = None  # what it takes its reference frequency to be, if it can be told
 
     def __init__(self, entry: DeviceEntry, description: Description) -> None:
         self.entry, self.description = entry, description
@@ -78,6 +128,14 @@ class Device(ABC):
     def clock(self) -> int | None:
         """The device's time, if it has one."""
         return None
+
+    def last_pulse(self) -> int | None:
+        """The time in nanoseconds of the latest pulse per second, if it is described as getting one."""
+        return None
+
+    def set_time_at_pulse(self, nanoseconds: int) -> None:
+        """Let the next pulse per second set the time."""
+        raise NotImplementedError
 
     @abstractmethod
     def start_transmit(self, at: int | None) -> None:
@@ -116,7 +174,7 @@ class Device(ABC):
     def fault(self, kind: Kind, remark: str = "") -> RadioFault:
         return RadioFault(kind, f"{self.name}: {remark}" if remark else self.name)
 
-    def _confirm(self, setting: str, asked: float | str, found: float | str, tolerance: float = 0) -> None:
+    def confirm(self, setting: str, asked: float | str, found: float | str, tolerance: float = 0) -> None:
         """Drivers round, clamp and ignore settings without a word."""
         if isinstance(asked, str) or isinstance(found, str):
             taken = asked == found

@@ -12,6 +12,7 @@ from txchain.radios.calibration.aligned_radio import AlignedRadio
 from txchain.radios.description import Description, read_description
 from txchain.radios.emulated import EmulatedRadio
 from txchain.radios.recorded import recording_folder
+from txchain.radios.standins.apart import apart
 from txchain.radios.standins.virtual import Bench, VirtualIio, air_for, virtual_boards
 from txchain.radios.testbed.array import Testbed
 from txchain.radios.testbed.frontend import Frontend
@@ -64,7 +65,9 @@ class RadioSetup:
         """
         with ExitStack() as stack:
             folder = record and recording_folder(record[0])
-            frontend = stack.enter_context(self._frontend(stack, pulse, _backoff(pulse, phases), seed, air))
+            frontend: Frontend = stack.enter_context(
+                self._kind if isinstance(self._kind, Replay) else self.testbed(pulse, phases, seed, air)
+            )
             if folder and record:
                 frontend = stack.enter_context(Recorder(frontend, folder, record[1](folder)))
             radio = AlignedRadio(frontend, pulse, phases, seed)
@@ -73,23 +76,25 @@ class RadioSetup:
                 self._bench.inject(self._kind.fault, _FAULT_AFTER)
             yield radio
 
-    def _frontend(
-        self,
-        stack: ExitStack,
-        pulse: Pulse,
-        backoff: float,
-        seed: int,
-        air: tuple[EmulatedRadio, float] | None,
-    ) -> Frontend:
-        if isinstance(self._kind, Replay):
-            return self._kind
-        if isinstance(self._kind, Description):
-            return Testbed(self._kind, backoff)
-        assert air is not None
+    @contextmanager
+    def testbed(
+        self, pulse: Pulse, phases: float | None, seed: int, air: tuple[EmulatedRadio, float] | None = None
+    ) -> Iterator[Testbed]:
+        """The devices, open and muted. A recording has none."""
+        kind, backoff = self._kind, _backoff(pulse, phases)
+        if isinstance(kind, Description):
+            with Testbed(kind, backoff) as testbed:
+                yield testbed
+            return
+        assert isinstance(kind, VirtualIio) and air is not None
         medium, noise_var = air
-        joined = air_for(medium, backoff, pulse.oversampling * noise_var)
-        self._bench = stack.enter_context(virtual_boards(joined, self._kind, seed, medium.latency))
-        return Testbed(self._bench.description, backoff, fill_gaps=False)
+        joined, real = air_for(medium, backoff, pulse.oversampling * noise_var), kind.clock == "real"
+        boards = virtual_boards(joined, kind, seed, medium.latency, pulse.oversampling)
+        with (
+            apart(joined, boards) if real else boards as self._bench,
+            Testbed(self._bench.description, backoff, real) as testbed,
+        ):
+            yield testbed
 
 
 def _parsed(radio: str) -> VirtualIio | Description | Replay:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from rxchain.support.arrays import Boolean, Complex, Real
-from txchain.radios.calibration.probes import HEARD, Peaks, peaks_of, split_lags
+from txchain.radios.calibration.probes import HEARD, peaks_of, split_lags
 from txchain.radios.faults import RadioFault
 from txchain.radios.testbed.frontend import Layout
 
@@ -13,30 +13,8 @@ MAX_MISALIGNMENT = 0.1  # symbols, RMS over the array; more would blur symbols b
 MIN_JUMP = np.radians(15)  # less is followed by the next sounding, as drift
 
 
-def chain_delays(peaks: Peaks, layout: Layout, oversampling: int) -> Real:
-    """Each chain's delay in samples. One that is too weak to tell is taken to be like its device's others."""
-    users, delays = split_lags(peaks)
-    if np.isnan(users).any():
-        raise not_heard(layout.users, np.isnan(users), "heard none of the antennas")
-    doubt = np.maximum(0.5, 1.6 * oversampling / np.sqrt(peaks.strengths.max(axis=0) + 1e-9))
-    for device in np.split(np.arange(len(delays)), np.cumsum(layout.sizes)[:-1]):
-        if np.isnan(delays[device]).all():
-            raise not_heard(layout.antennas, np.isin(np.arange(len(delays)), device), "reached no user")
-        own = delays[device]
-        usual = own[np.nanargmin(abs(own - np.nanmedian(own)))]
-        delays[device] = np.where(abs(own - usual) > doubt[device], own, usual)
-    return delays
-
-
-def remaining_delays(profiles: Real, oversampling: int) -> Real:
-    """The whole samples by which the comb shows each chain to be off."""
-    peaks = peaks_of(profiles)
-    delays = np.nan_to_num(split_lags(peaks)[1])
-    return np.rint(delays) * (abs(delays) > 0.5 + oversampling / np.sqrt(peaks.strengths.max(axis=0) + 1e-9))
-
-
 def check_alignment(profiles: Real, layout: Layout, oversampling: int) -> None:
-    """Refuse delays that whole samples cannot correct. Anything finer would leave the Q-phase alphabet."""
+    """Refuse an array whose delays could not be corrected."""
     peaks = peaks_of(profiles)
     weights, delays = peaks.strengths.max(axis=0), np.nan_to_num(split_lags(peaks)[1]) / oversampling
     if not weights.any():
@@ -47,22 +25,38 @@ def check_alignment(profiles: Real, layout: Layout, oversampling: int) -> None:
         raise RadioFault(
             "misaligned",
             f"{layout.antennas[worst]} stays {abs(delays[worst]):.2f} symbols from the other chains; give "
-            "the devices one clock, or use more samples per symbol, as in "
+            "the devices one clock, leave fine_delay on, or use more samples per symbol, as in "
             f"--pulse rect:oversampling={2 * oversampling}",
         )
 
 
-def find_slip(profiles: Real, earlier: Real, layout: Layout, oversampling: int) -> RadioFault | None:
+def find_move(profiles: Real, earlier: Real, layout: Layout, oversampling: int) -> RadioFault | None:
     peaks = peaks_of(profiles, earlier)
     moves = np.nan_to_num(split_lags(peaks)[1])
     doubt = 0.5 + 2.5 * oversampling / np.sqrt(peaks.strengths.max(axis=0) + 1e-9)
     if (slipped := abs(moves) > doubt).any():
         return slip(moves, slipped, layout)
-    now, before = profiles.max(axis=(0, 2)), earlier.max(axis=(0, 2))
-    # Beyond its own window of the comb, a chain vanishes. Fading would not take it from every user at once.
-    if (gone := (before > 8 * HEARD) & (before > np.median(before) / 4) & (now < HEARD)).any():
+    return None
+
+
+def find_vanished(profiles: Real, expected: Real, layout: Layout, margin: float = 6) -> RadioFault | None:
+    """Beyond its own window of the comb, a chain vanishes. `expected` is each path's power over the noise."""
+    now, before = profiles.max(axis=(0, 2)), expected.max(axis=0)
+    # Fading would not take it from every user at once.
+    if (gone := (before > margin * HEARD) & (before > np.median(before) / 4) & (now < HEARD)).any():
         return RadioFault("slip", f"{listed(layout.antennas, gone)} moved out of step, or fell silent")
     return None
+
+
+def find_split(profiles: Real, expected: Real, layout: Layout) -> RadioFault | None:
+    """When an array falls in two, each user may follow another part, so that no chain vanishes for all."""
+    gone = (expected > 6 * HEARD) & (profiles.max(axis=2) < HEARD)
+    shares = (expected * gone).sum(axis=1) / (expected.sum(axis=1) + 1e-30)
+    if shares.max() < 0.15:
+        return None
+    return RadioFault(
+        "slip", f"{listed(layout.antennas, gone[shares.argmax()])} moved out of step, or fell silent"
+    )
 
 
 def slip(moves: Real, slipped: Boolean, layout: Layout) -> RadioFault:
@@ -93,10 +87,6 @@ def drift(H: Complex, earlier: Complex) -> Real:
     """The share of each user's channel that is new, apart from its common phase and gain."""
     overlap = abs(np.sum(H * earlier.conj(), axis=1)) ** 2
     return (1 - overlap / (np.sum(abs(H) ** 2, axis=1) * np.sum(abs(earlier) ** 2, axis=1))).clip(1e-12)
-
-
-def not_heard(names: Sequence[str], which: Boolean, what: str) -> RadioFault:
-    return RadioFault("not heard", f"{listed(names, which)} {what}")
 
 
 def listed(names: Sequence[str], which: Boolean) -> str:

@@ -1,11 +1,14 @@
 """What a run's report says about the devices."""
 
+from statistics import median
 from typing import Any
 
 import numpy as np
 
 from rxchain.support.arrays import Complex
 from txchain.radios.calibration.aligned_radio import AlignedRadio
+
+_SOME_ECHOES = 0.003  # -25 dB
 
 
 def whitened(radio: AlignedRadio) -> Complex:
@@ -15,6 +18,7 @@ def whitened(radio: AlignedRadio) -> Complex:
 
 def device_figures(radio: AlignedRadio) -> dict[str, Any]:
     layout, events, faults = radio.frontend.layout, radio.frontend.events(), radio.faults
+    timed = radio.frontend.real_time and radio.latencies
     return {
         "mode": layout.mode,
         "frequency_hz": round(layout.frequency),
@@ -23,6 +27,10 @@ def device_figures(radio: AlignedRadio) -> dict[str, Any]:
         "alignments": radio.counts["alignments"],
         "soundings": radio.counts["soundings"],
         "chain_delays": np.rint(radio.delays - radio.delays.min()).astype(int).tolist(),
+        "filtered_chains": int(np.count_nonzero(radio.delays % 1)),
+        "data_share": round(radio.counts["data"] / events["air"], 3) if events["air"] else None,
+        "gaps": events["gap"],
+        **({"latency_ms": round(1e3 * median(radio.latencies), 1)} if timed else {}),
         "underflows": faults["underflow"],
         "overflows": faults["overflow"],
         "late_bursts": faults["late burst"],
@@ -39,6 +47,7 @@ def user_figures(radio: AlignedRadio, first_sounding: Complex) -> dict[str, list
         "sounded_snr_db": (10 * np.log10(np.mean(abs(first_sounding) ** 2, axis=1))).tolist(),
         "carrier_offset_hz": np.rint(radio.carrier_offsets * radio.frontend.layout.rate).astype(int).tolist(),
         "drift_db": (10 * np.log10(radio.worst_drift.clip(1e-12))).tolist(),
+        "leakage_db": (10 * np.log10(radio.procedure.leakage.clip(1e-12))).tolist(),
     }
 
 
@@ -54,6 +63,18 @@ def device_notes(radio: AlignedRadio) -> list[str]:
         notes.append(
             f"{events['clipped'] / events['sent']:.2%} of the samples sent were clipped; raise backoff."
         )
+    if aside := radio.counts["set aside"]:
+        notes.append(
+            f"Interference spoilt {aside:,} of the soundings, and the one before was kept in their place. "
+            "`txchain listen` shows what else is on the air."
+        )
+    if (state := radio.procedure.state) and (echoes := radio.procedure.echoes).max() > _SOME_ECHOES:
+        share = state.sounded.noise_var / np.mean(abs(state.sounded.channel) ** 2, axis=1)
+        if (echoes > share / 10).any():
+            notes.append(
+                f"Echoes arrive {-10 * np.log10(echoes.max()):.0f} dB below the signal and in other symbols, "
+                "which limits the sounded SNR at any gain; lower the rate."
+            )
     if radio.counts["drifted"]:
         notes.append("The channel drifted far between soundings, which costs bits; lower sound_every.")
     if radio.counts["clipped"]:

@@ -19,7 +19,8 @@ WINDOW = 32  # symbols of delay that the comb tells apart for each antenna
 HEARD = 25.0  # times the noise, which noise alone reaches once in 7e10 tries
 
 _MARKER = 512  # symbols
-_MARKER_HEARD = 0.05  # its share of the received power
+_MARKER_HEARD = 25.6  # its share of the received power, times its length
+_MAX_STRETCH = 8
 _POWERS_OF_J = np.array([1, 1j, -1, -1j], np.complex64)
 
 
@@ -32,57 +33,53 @@ class Peaks:
 
 
 class Probes:
-    def __init__(self, antennas: int, pulse: Pulse, phases: float | None, seed: int) -> None:
+    """The markers and the comb are made long enough for users at `snr`, which is not in dB."""
+
+    def __init__(self, antennas: int, pulse: Pulse, phases: float | None, seed: int, snr: float) -> None:
         self.antennas, self.pulse, self._seed = antennas, pulse, seed
         self._first_point = np.complex64(first_point(phases, antennas))
-        self._beacon_length = max(2048, 256 * antennas)
-        sequence = _legendre(max(2048, WINDOW * antennas))
+        self._marker_length = _stretched(_MARKER, 5 * _MARKER_HEARD / snr)
+        sequence = _legendre(_stretched(max(2048, WINDOW * antennas), HEARD * antennas / snr))
         places = np.arange(-WINDOW, len(sequence) + WINDOW)[:, None] - WINDOW * np.arange(antennas)
         self.comb = shape_whole(self.pulse, self._first_point * sequence[places % len(sequence)])
         """One periodic sequence, which each antenna sends `WINDOW` symbols after the one before."""
-        self._period = len(sequence) * pulse.oversampling
+        start = (len(self.comb) - len(sequence) * pulse.oversampling) // 2
+        self._period = slice(start, start + len(sequence) * pulse.oversampling)
+        first = self.comb[self._period, 0]
+        self._comb_filter = fft.fft(first).conj() / np.vdot(first, first).real
 
-    def tone(self, serial: int) -> Complex:
+    def tone(self, serial: int, symbols: int) -> Complex:
         """A quarter of the symbol rate above the carrier, clear of the DC spur, on a new beam each time."""
-        turns = np.arange(max(4096, self._beacon_length // 2))[:, None] + self._draw("tone", serial, 1)
-        return self._points(turns)
+        return self._points(np.arange(symbols)[:, None] + self._draw("tone", serial, 1))
 
-    def beacon(self, serial: int) -> Complex:
+    def beacon(self, serial: int, symbols: int) -> Complex:
         """A long sequence of each antenna's own, which can be found at any delay."""
-        return self._points(self._draw("beacon", serial, self._beacon_length))
+        return self._points(self._draw("beacon", serial, symbols))
 
     def marker(self, serial: int, end: str) -> Complex:
         """A short sequence that only this end of this burst carries."""
-        return self._points(self._draw(f"{end} marker", serial, _MARKER))
+        return self._points(self._draw(f"{end} marker", serial, self._marker_length))
 
-    def carrier_offsets(self, heard: Complex) -> Real:
-        """Each user's offset in cycles per sample, from a capture that holds the tone; NaN if it does not."""
-        size = fft.next_fast_len(4 * len(heard))
-        shifts = (np.arange(size) / size - 0.25 / self.pulse.oversampling + 0.5) % 1 - 0.5
-        nearer_than_images = abs(shifts) <= 0.5 / self.pulse.oversampling
-        offsets = []
-        for samples in heard.T:
-            power = abs(fft.fft(samples - samples.mean(), size)) ** 2 * nearer_than_images
-            peak = _summit(power)
-            around = power.take(np.arange(-size // 64, size // 64) + round(peak), mode="wrap")
-            offset = shifts[round(peak) % size] + (peak - round(peak)) / size
-            offsets.append(offset if power.max() > HEARD * _noise(around[around > 0]) else math.nan)
-        return np.array(offsets)
+    def balanced_marker(self, serial: int, end: str) -> Complex:
+        """Likewise, and it sums to zero on every antenna."""
+        half = self._draw(f"{end} marker", serial, self._marker_length // 2)
+        return self._points(np.concatenate([half, half[::-1] + 2]))
 
-    def find_beacon(self, heard: Complex, beacon: Complex) -> tuple[Peaks, Complex]:
-        """The peaks, and a rough (users, antennas) channel. The other antennas count as noise."""
+    def find_beacon(self, heard: Complex, beacon: Complex) -> tuple[Peaks, Complex, Real]:
+        """The peaks, a rough (users, antennas) channel, and its variance. Other antennas count as noise."""
         size, lags = fft.next_fast_len(len(heard)), len(heard) - len(beacon) + 1
         spectra, energy = fft.fft(heard.T, size), np.vdot(beacon, beacon).real / self.antennas
-        places, strengths = np.zeros((2, heard.shape[1], self.antennas))
+        places, strengths, noise = np.zeros((3, heard.shape[1], self.antennas))
         channel = np.zeros(places.shape, complex)
         for antenna, sent in enumerate(beacon.T):
             for user, match in enumerate(fft.ifft(spectra * fft.fft(sent, size).conj())[:, :lags]):
                 power = abs(match) ** 2
                 best = int(power.argmax())
-                places[user, antenna], channel[user, antenna] = _summit(power), match[best] / energy
-                strengths[user, antenna] = power[best] / _noise(power[max(best - 512, 0) : best + 512])
+                places[user, antenna], channel[user, antenna] = summit(power), match[best] / energy
+                noise[user, antenna] = noise_of(power[max(best - 512, 0) : best + 512])
+                strengths[user, antenna] = power[best] / noise[user, antenna]
         found = strengths > HEARD
-        return Peaks(places, strengths * found), channel * found
+        return Peaks(places, strengths * found), channel * found, np.median(noise, axis=1) / energy**2
 
     def find_marker(self, samples: Complex, expected: Complex) -> int | None:
         """Where one user's samples hold what it should hear of a marker, however loud the rest is."""
@@ -95,19 +92,17 @@ class Probes:
         energy = _moving_sum(abs(samples).astype(float) ** 2, len(expected))
         scale = (energy + 1e-6 * energy.max()) * np.vdot(expected, expected).real + 1e-300
         share = abs(match[: len(energy)]) ** 2 / scale
-        return int(share.argmax()) if share.max() > _MARKER_HEARD else None
+        return int(share.argmax()) if share.max() > _MARKER_HEARD / self._marker_length else None
 
-    def profiles(self, heard: Complex) -> Real:
-        """Power over noise against delay, (users, antennas, delays), from what was heard of the comb."""
-        start, width = (len(self.comb) - self._period) // 2, WINDOW * self.pulse.oversampling
-        period = slice(start, start + self._period)
-        match = fft.ifft(fft.fft(heard[period].T) * fft.fft(self.comb[period, 0]).conj())
+    def taps(self, heard: Complex) -> tuple[Complex, Real]:
+        """The (users, antennas, delays) response to the comb, and the variance of each user's entries."""
+        width = WINDOW * self.pulse.oversampling
+        match = fft.ifft(fft.fft(heard[self._period].T) * self._comb_filter)
         # The sequence's correlation is the same small value at every wrong lag.
-        match -= np.median(match.real, axis=1, keepdims=True) + 1j * np.median(
-            match.imag, axis=1, keepdims=True
-        )
-        power = abs(np.roll(match, width // 2, axis=1)[:, : self.antennas * width]).astype(float) ** 2
-        return np.array([row / _noise(row) for row in power]).reshape(len(power), self.antennas, width)
+        match -= (np.median(match.real, axis=1) + 1j * np.median(match.imag, axis=1))[:, None]
+        taps = np.roll(match, width // 2, axis=1)[:, : self.antennas * width]
+        noise = np.array([noise_of(abs(row).astype(float) ** 2) for row in match])
+        return taps.reshape(len(match), self.antennas, width).astype(complex), noise
 
     def _draw(self, purpose: str, serial: int, length: int) -> Integer:
         return generator(self._seed, purpose, serial).integers(
@@ -125,7 +120,7 @@ def peaks_of(profiles: Real, earlier: Real | None = None) -> Peaks:
         strengths = np.minimum(strengths, earlier.max(axis=2))
         overlap = fft.irfft(fft.rfft(profiles) * fft.rfft(earlier).conj(), width)
         profiles = np.roll(overlap.clip(0), width // 2, axis=2)
-    lags = np.apply_along_axis(_summit, 2, profiles) - width // 2
+    lags = summits(profiles) - width // 2
     return Peaks(lags, strengths * (strengths > HEARD))
 
 
@@ -147,17 +142,28 @@ def _weighted_medians(values: Real, weights: Real) -> Real:
     return np.where(sums[:, -1] > 0, np.take_along_axis(values, middle, axis=1)[:, 0], np.nan)
 
 
-def _summit(power: Real) -> float:
+def summit(power: Real) -> float:
     """The place of the maximum, between samples."""
-    best = int(power.argmax())
-    before, top, after = np.sqrt(power.take([best - 1, best, best + 1], mode="wrap"))
+    return float(summits(power))
+
+
+def summits(power: Real) -> Real:
+    """Likewise, along the last axis."""
+    best = power.argmax(axis=-1)
+    near = np.take_along_axis(power, (best[..., None] + np.arange(-1, 2)) % power.shape[-1], axis=-1)
+    before, top, after = np.moveaxis(np.sqrt(near.astype(float)), -1, 0)
     bend = 2 * top - before - after
-    return best + (float((after - before) / (2 * bend)) if bend > 0 else 0.0)
+    return best + (after - before) / (2 * np.where(bend > 0, bend, np.inf))
 
 
-def _noise(power: Real) -> float:
+def noise_of(power: Real) -> float:
     """The mean of exponential values, whatever peaks stand among them."""
     return max(float(np.median(power)) / math.log(2), 1e-30) if power.size else math.inf
+
+
+def _stretched(length: int, wanted: float) -> int:
+    """The length, doubled until it is what is wanted or as long as it may be."""
+    return length << math.ceil(math.log2(min(max(wanted / length, 1), _MAX_STRETCH)))
 
 
 def _moving_sum(values: np.ndarray, width: int) -> np.ndarray:

@@ -55,6 +55,8 @@ def load_adi(multichip: bool = False) -> tuple[ModuleType, ModuleType]:
     iio = load_iio()
     if multichip:
         load_multichip_sync()
+    if iio.version[0] >= 1:
+        raise MissingLibrary("libiio 1.0 buffers in another way", f"{APT} libiio0 && {PIP} pylibiio==0.25")
     try:
         return import_module("adi"), iio
     except (ImportError, OSError, AttributeError) as error:

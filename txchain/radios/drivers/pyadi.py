@@ -20,6 +20,7 @@ _CLASSES = {"pluto": "Pluto", "ad9364": "ad9364", "ad9361": "ad9361", "fmcomms5"
 _LOWEST_GAIN_DB = -89.75
 _ADC_FULL_SCALE = 2048
 _KERNEL_BUFFERS = 8
+_USUAL_MAX_BLOCK = 2**24  # bytes
 # iiod cannot report lost samples. The FPGA cores flag them in this register, and writing a flag clears it.
 _STATUS, _UNDERFLOW, _OVERFLOW = 0x80000088, 0x1, 0x4
 _DISCONNECTED = (errno.EPIPE, errno.ECONNRESET, errno.ECONNREFUSED, errno.ENODEV, errno.EHOSTUNREACH)
@@ -43,6 +44,7 @@ class IioDevice(Device):
             self._sdr = getattr(self._adi, _CLASSES[self.entry.kind])(uri=self.entry.address)
             self._sdr.ctx.set_timeout(round(1000 * self.description.timeout))
             self._tune()
+            self._reset()
 
     def close(self) -> None:
         if self._sdr is not None:
@@ -60,11 +62,13 @@ class IioDevice(Device):
             self._unmuted = False
 
     def set_tx_gain(self, on: bool) -> None:
-        gain = self.entry.tx_gain if on and self.entry.tx_gain is not None else _LOWEST_GAIN_DB
+        gains = self.entry.tx_gains if on else {}
         self._unmuted |= on
         with self._named():
             for channel in self.entry.antennas:
-                self._set(f"tx_hardwaregain{_suffix(channel)}", round(4 * gain) / 4)
+                self._set(
+                    f"tx_hardwaregain{_suffix(channel)}", round(4 * gains.get(channel, _LOWEST_GAIN_DB)) / 4
+                )
         self._unmuted = on
 
     def start_transmit(self, at: int | None) -> None:
@@ -75,10 +79,17 @@ class IioDevice(Device):
 
     def write(self, codes: Codes) -> None:
         # pyadi-iio fills the enabled channels in rising order, whatever the order of their list.
-        rising = codes[np.argsort(self.entry.antennas)]
-        rows = rising.astype(np.float32).view(np.complex64)[..., 0]
+        rising = np.argsort(self.entry.antennas)
         with self._named():
-            self._sdr.tx(rows[0] if len(rows) == 1 else list(rows))
+            if self._sdr._txbuf is None:
+                rows = codes[rising].astype(np.float32).view(np.complex64)[..., 0]
+                with self._within_a_block(codes.nbytes):
+                    self._sdr.tx(rows[0] if len(rows) == 1 else list(rows))
+                return
+            # Once it has made the buffer, its conversions would take longer than all the rest.
+            pairs = np.ascontiguousarray(codes, "<i2").view("<u4")[..., 0]
+            self._sdr._txbuf.write(np.stack([pairs[row] for row in rising], axis=1).view(np.uint8).ravel())
+            self._sdr._txbuf.push()
 
     def repeat(self, codes: Codes) -> None:
         with self._named():
@@ -94,14 +105,19 @@ class IioDevice(Device):
             self._sdr.rx_destroy_buffer()
             self._sdr.rx_buffer_size = count
             self._sdr._rxadc.set_kernel_buffers_count(1 if once else _KERNEL_BUFFERS)
-            self._sdr._rx_init_channels()  # capture from now, not from the first read
+            with self._within_a_block(4 * count * len(self.entry.users)):
+                self._sdr._rx_init_channels()  # capture from now, not from the first read
         self.receive_fault()  # an idle ADC overflows
 
     def read(self, count: int) -> Complex:
         with self._named():
-            counts = np.atleast_2d(self._sdr.rx()).T.astype(np.complex64)
+            self._sdr._rxbuf.refill()
+            words = np.frombuffer(self._sdr._rxbuf.read(), "<i2").reshape(count, len(self.entry.users), 2)
+        # The channels come in rising order, with 12 bits in each word.
+        counts = (words << 4 >> 4).astype(np.float32).view(np.complex64)[..., 0]
+        counts = counts[:, np.argsort(np.argsort(self.entry.users))]
         self._refuse_repeats(counts[:, 0])
-        counts /= _ADC_FULL_SCALE
+        counts *= np.float32(1 / _ADC_FULL_SCALE)
         return counts
 
     def stop_receive(self) -> None:
@@ -143,15 +159,48 @@ class IioDevice(Device):
         for direction, channels in (("tx", entry.antennas), ("rx", entry.users)):
             for chip in sorted({"" if channel < 2 else "_chip_b" for channel in channels}):
                 self._set(f"{direction}_lo{chip}", round(description.frequency), tolerance=10)
-                self._set(f"{direction}_rf_bandwidth{chip}", bandwidth, tolerance=0.05 * bandwidth)
-        for channel in entry.users:
+                # An AD9363 stops at 20 MHz, which matters only if more was asked for.
+                tolerance = bandwidth * (0.05 if description.bandwidth else 0.55)
+                self._set(f"{direction}_rf_bandwidth{chip}", bandwidth, tolerance)
+        for channel, gain in entry.rx_gains.items():
             self._set(f"gain_control_mode{_suffix(channel)}", "manual")  # or the gain is dropped silently
-            self._set(f"rx_hardwaregain{_suffix(channel)}", entry.rx_gain, tolerance=1)
+            self._set(f"rx_hardwaregain{_suffix(channel)}", gain, tolerance=1)
         # The channels are chosen once for each connection: narrowed later, the old ones stay enabled.
         if entry.antennas:
             sdr.tx_enabled_channels = sorted(entry.antennas)
         if entry.users:
             sdr.rx_enabled_channels = list(entry.users)
+
+    def _reset(self) -> None:
+        """Undo what other programs leave behind, and no read-back of ours would show."""
+        for part in self._sdr.ctx.devices:
+            if "ad9361-phy" in (part.name or "") and "loopback" in part.debug_attrs:
+                part.debug_attrs["loopback"].value = "0"
+            for channel in part.channels if "ad9361-phy" in (part.name or "") else ():
+                used = {"altvoltage0": self.entry.users, "altvoltage1": self.entry.antennas}.get(channel.id)
+                if used and "powerdown" in channel.attrs:
+                    channel.attrs["powerdown"].value = "0"
+        # At an eighth of the chip's rate, these turn on the FPGA's filters.
+        rate = str(round(self._sdr.sample_rate))
+        for core, output in ((self._sdr._txdac, True), (self._sdr._rxadc, False)):
+            own = core.find_channel("voltage0", output).attrs.get("sampling_frequency")
+            if own is not None and float(own.value) < float(rate) / 2:
+                own.value = rate
+        if correction := self._sdr._ctrl.attrs.get("xo_correction"):
+            self.reference = correction.value
+
+    @contextmanager
+    def _within_a_block(self, size: int) -> Iterator[None]:
+        """The board's kernel limits a buffer's bytes, and says only that an argument is invalid."""
+        try:
+            yield
+        except OSError as error:
+            if size <= _USUAL_MAX_BLOCK or error.errno not in (errno.EINVAL, errno.ENOMEM):
+                raise
+            key = "buffer" if self.description.mode == "stream" else "sound_every"
+            raise TxchainError(
+                f"{self.name} refuses a buffer of {size / 2**20:.0f} MiB, and most take 16; lower {key}"
+            ) from None
 
     def _set(self, setting: str, value: float | str, tolerance: float = 0) -> None:
         try:
@@ -160,7 +209,7 @@ class IioDevice(Device):
             if error.errno not in (errno.EINVAL, errno.ERANGE):
                 raise
             raise TxchainError(f"{self.name} refuses {setting} = {value}") from None
-        self._confirm(setting, value, getattr(self._sdr, setting), tolerance)
+        self.confirm(setting, value, getattr(self._sdr, setting), tolerance)
 
     @contextmanager
     def _named(self) -> Iterator[None]:

@@ -2,135 +2,22 @@
 
 Time here is a count of samples. It moves on when a client waits for it, and it waits for a client that is
 slow, so what is heard does not depend on the speed of the host. Samples are lost only when a fault is
-injected, or when a client stays away for `patience` seconds.
+injected, or when a client stays away for `patience` seconds. Within `running`, it waits for nobody.
 """
 
 import threading
-from collections import deque
-from collections.abc import Callable, Sequence
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 import numpy as np
 
-from rxchain.support.arrays import Complex, Real
+from rxchain.support.arrays import Complex
+from txchain.emulation.sampling import PAUSE
 from txchain.radios.base import Radio
+from txchain.radios.standins.chains import Listener, Sender
 
-TICK = 2048  # samples
-MAX_CHAIN_DELAY = 512
-
-
-class Sender:
-    """The transmit chains of one device. A magnitude of 1 is the DAC's full scale."""
-
-    def __init__(self, channels: int, antennas: Sequence[int]) -> None:
-        self.antennas = list(antennas)  # where the first channels are cabled to
-        self.levels = np.zeros(channels)  # amplitudes, set by the gains
-        self.phases = np.zeros(channels)
-        self.delays: Real = np.zeros(channels)  # in samples
-        self.idle = np.zeros(channels, np.complex64)  # what leaves when there are no samples
-        self.streaming = self.underflow = False
-        self.end = 0  # the time after the last queued sample
-        self._queue: deque[tuple[int, Complex]] = deque()
-        self._cycle: tuple[int, Complex] | None = None
-        self._history = np.zeros((MAX_CHAIN_DELAY + 1, channels), np.complex64)
-
-    @property
-    def busy(self) -> bool:
-        """Whether the DACs have anything but zeros to send."""
-        queued = any(samples.any() for _, samples in self._queue)
-        return queued or self.streaming or self._cycle is not None or bool(self.idle.any())
-
-    def push(self, samples: Complex, start: int) -> None:
-        self._queue.append((start, samples))
-        self.end = start + len(samples)
-
-    def repeat(self, samples: Complex, start: int) -> None:
-        self._cycle = start, samples
-
-    def stall(self, samples: int) -> None:
-        """Everything that is queued leaves later."""
-        self._queue = deque((start + samples, queued) for start, queued in self._queue)
-        self.end += samples
-
-    def clear(self) -> None:
-        self._queue.clear()
-        self._cycle, self.streaming, self.end = None, False, 0
-
-    def radiated(self, now: int) -> Complex:
-        """One tick of (samples, channels)."""
-        block = np.zeros((TICK, len(self.levels)), np.complex64)
-        if self._cycle is not None:
-            start, samples = self._cycle
-            places = np.arange(now - start, now - start + TICK)
-            block[places >= 0] = samples[places[places >= 0] % len(samples)]
-        elif not self.streaming:
-            block[max(self.end - now, 0) :] = self.idle
-        for start, samples in self._queue:
-            first, last = max(start, now), min(start + len(samples), now + TICK)
-            if first < last:
-                block[first - now : last - now] = samples[first - start : last - start]
-        while self._queue and self._queue[0][0] + len(self._queue[0][1]) <= now + TICK:
-            self._queue.popleft()
-        if self.streaming and self.end < now + TICK:
-            self.underflow, self.streaming = True, False
-        joined = np.concatenate([self._history, block])
-        self._history = joined[TICK:]
-        for channel in np.flatnonzero(self.delays):
-            whole, part = divmod(self.delays[channel], 1)
-            chain = joined[MAX_CHAIN_DELAY - int(whole) :, channel][: TICK + 1]
-            block[:, channel] = chain[1:] if not part else (1 - part) * chain[1:] + part * chain[:-1]
-        return block * (self.levels * np.exp(1j * self.phases)).astype(np.complex64)
-
-
-class Listener:
-    """The receive chains of one device, and its queue of captured samples."""
-
-    def __init__(self, channels: int, users: Sequence[int], carrier_offset: float) -> None:
-        self.users = list(users)
-        self.levels = np.ones(channels)
-        self.carrier_offset = carrier_offset  # in cycles per sample
-        self.overflow = False
-        self.queued = np.zeros((0, channels), np.complex64)
-        self.time = 0  # of the first queued sample
-        self._window, self._capacity = range(0), 0
-        self._once = False
-
-    def start(self, at: int, capacity: int, once: bool) -> None:
-        """Capture from that time on. With `once`, the capture ends when the queue has been filled."""
-        self.queued, self.time, self._capacity, self._once = self.queued[:0], at, capacity, once
-        self._window = range(at, at + capacity if once else 2**62)
-
-    def stop(self) -> None:
-        self.queued, self._window = self.queued[:0], range(0)
-
-    def wants(self, now: int) -> bool:
-        return max(now, self._window.start) < min(now + TICK, self._window.stop)
-
-    def ended(self, now: int) -> bool:
-        return now >= self._window.stop
-
-    @property
-    def full(self) -> bool:
-        return not self._once and len(self.queued) > self._capacity
-
-    def hear(self, now: int, heard: Complex) -> None:
-        if self.full:
-            self.overflow = True
-            return
-        times = np.arange(max(now, self._window.start), min(now + TICK, self._window.stop))
-        block = np.zeros((len(times), len(self.levels)), np.complex64)
-        turns = np.exp(2j * np.pi * self.carrier_offset * times)[:, None]
-        block[:, : len(self.users)] = heard[times - now][:, self.users] * turns
-        self.queued = np.concatenate([self.queued, block])
-
-    def lose(self, count: int) -> None:
-        """The newest samples never reach the client."""
-        self.queued = self.queued[:-count]
-        self.time += count
-
-    def take(self, count: int) -> Complex:
-        taken, self.queued = self.queued[:count], self.queued[count:]
-        self.time += len(taken)
-        return taken * self.levels.astype(np.float32)
+_WAITING_TICK, _RUNNING_TICK = 4096, 16384  # samples
 
 
 class Air:
@@ -143,9 +30,11 @@ class Air:
         self.lock = threading.Condition()
         self.now = 0
         self.loud = 0  # the time for which anything has been sent
+        self.worst_lag = 0.0  # seconds by which a running clock fell behind the wall's
         self.senders: list[Sender] = []
         self.listeners: list[Listener] = []
         self._alarms: list[tuple[int, Callable[[], None]]] = []
+        self._running = False
 
     def after(self, loud_samples: int, action: Callable[[], None]) -> None:
         """Act once the transmitters have sent for so much longer. Silence does not count."""
@@ -153,27 +42,64 @@ class Air:
             self._alarms.append((self.loud + loud_samples, action))
 
     def run_until(self, done: Callable[[], bool]) -> None:
+        if self._running:
+            self.lock.wait_for(lambda: done() or not self._running)
         self.lock.notify_all()
         while not done():
-            starved = any(sender.streaming and sender.end < self.now + TICK for sender in self.senders)
+            then = self.now + _WAITING_TICK
+            starved = any(sender.streaming and sender.end < then for sender in self.senders)
             held_up = starved or any(listener.full for listener in self.listeners)
             before = self.now
             if not held_up or not (self.lock.wait(self.patience) or self.now != before):
-                self._tick()
-                self.lock.notify_all()
+                self._tick(_WAITING_TICK)
 
-    def _tick(self) -> None:
-        sent = np.zeros((TICK, self.medium.antennas), np.complex64)
-        for sender in self.senders:
-            if sender.antennas:
-                sent[:, sender.antennas] = sender.radiated(self.now)[:, : len(sender.antennas)]
-        sent += 0  # no negative zeros, which would pass for signal
-        if listeners := [listener for listener in self.listeners if listener.wants(self.now)]:
-            heard = self.medium.exchange(sent * np.float32(self._gain_in)) * np.float32(self._gain_out)
+    @contextmanager
+    def running(self, rate: float) -> Iterator[None]:
+        """Let time pass at so many samples a second, as it does for real devices."""
+        # The kernels are compiled before the clock starts.
+        self.listeners[-1].start(self.now, 1, once=True)
+        with self.lock:
+            self._tick(_RUNNING_TICK)
+        self._running = True
+        (clock := threading.Thread(target=self._keep_time, args=(rate,), daemon=True)).start()
+        try:
+            yield
+        finally:
+            with self.lock:
+                self._running = False
+                self.lock.notify_all()
+            clock.join()
+
+    def _keep_time(self, rate: float) -> None:
+        zero = time.monotonic() - self.now / rate
+        while self._running:
+            lag = time.monotonic() - zero - (self.now + _RUNNING_TICK) / rate
+            self.worst_lag = max(self.worst_lag, lag)
+            time.sleep(max(-lag, 1e-4))  # even when it is late, the clients must get the lock
+            with self.lock:
+                self._tick(_RUNNING_TICK)
+
+    def _tick(self, count: int) -> None:
+        sent = np.zeros((count, self.medium.antennas), np.complex64)
+        loud = [sender.radiate(self.now, sent, self._gain_in) for sender in self.senders if sender.antennas]
+        if listeners := [listener for listener in self.listeners if listener.wants(self.now + count)]:
+            if getattr(self.medium, "latency", 0):
+                self._leave_a_pause(sent)
+            heard = self.medium.exchange(sent)
             for listener in listeners:
-                listener.hear(self.now, heard)
-        self.now += TICK
-        self.loud += TICK if sent.view(np.uint64).any() else 0
+                listener.hear(self.now, heard, self._gain_out)
+        self.now += count
+        self.loud += count * any(loud)
         for alarm in [alarm for alarm in self._alarms if alarm[0] <= self.loud]:
             self._alarms.remove(alarm)
             alarm[1]()
+        self.lock.notify_all()
+
+    def _leave_a_pause(self, sent: Complex) -> None:
+        """The emulator's sample clocks catch up only in exact silence, which leakage never leaves."""
+        resting = np.zeros(self.medium.antennas, np.complex64)
+        for sender in self.senders:
+            resting[sender.antennas] = sender.resting(self._gain_in)
+        quiet = np.max(abs(sent[::PAUSE] - resting) - 1e-3 * abs(resting), axis=1) <= 0
+        for place in np.flatnonzero(quiet[:-1] & quiet[1:])[:1]:
+            sent[place * PAUSE : (place + 1) * PAUSE] = 0

@@ -17,6 +17,7 @@ NOMINAL_TX_GAIN_DB, NOMINAL_RX_GAIN_DB = -30.0, 20.0  # at these, the chains hav
 Place = tuple[str, ...]  # ("INPUT", channel), ("OUTPUT", channel), ("DEBUG",), or () for the device itself
 
 _STATUS = 0x80000088
+_MAX_BLOCK = 2**24  # bytes, the default of the kernel that these boards run
 _PATH_RATES = "BBPLL:983040000 DAC:122880000 T2:122880000 T1:61440000 TF:30720000 TXSAMP:3840000"
 _DOCTYPE = (
     "<!DOCTYPE context [<!ELEMENT context (device)*><!ELEMENT device (channel|attribute|debug-attribute)*>"
@@ -59,6 +60,11 @@ class Board:
         self.tx = Part(TX_CORE, _dds(min(count, 2)), scanned=_scan("OUTPUT", count, "le:S16/16&gt;&gt;0"))
         rx_name = "cf-ad9361-A" if two else "cf-ad9361-lpc"
         self.rx = Part(rx_name, {}, scanned=_scan("INPUT", count, "le:S12/16&gt;&gt;0"))
+        if not two:  # the FPGA's filters, which divide the rate by 8 when they are given that rate
+            self.tx.attributes["OUTPUT", "voltage0"] = {"sampling_frequency": "30720000"}
+            self.rx.attributes["INPUT", "voltage0"] = {"sampling_frequency": "30720000"}
+        self.divided: set[str] = set()  # the cores whose filters are on
+        self.max_bandwidth = 56_000_000
         parts = [Part("ad9361-phy", _phy(min(count, 2))), self.tx, self.rx]
         if two:
             parts += [Part("ad9361-phy-B", _phy(2), 2), Part("cf-ad9361-dds-core-B", _dds(2), 2)]
@@ -88,6 +94,8 @@ class Board:
             raise refusal(errno.ENOENT)
         if name == "direct_reg_access":
             return hex(self._status(part) if part.address == _STATUS else part.registers.get(part.address, 0))
+        if name == "sampling_frequency" and part.scanned:
+            return str(self._rate // (8 if part.name in self.divided else 1))
         return part.attributes[place][name] + (" dB" if name == "hardwaregain" else "")
 
     def write(self, part: Part, place: Place, name: str, text: str) -> None:
@@ -100,6 +108,8 @@ class Board:
             text = self._accepted(part, place, name, text)
         except (ValueError, TypeError):
             raise refusal(errno.EINVAL) from None
+        if name == "sampling_frequency" and part.scanned:
+            (self.divided.discard if int(text) == self._rate else self.divided.add)(part.name)
         shared = name == "sampling_frequency"  # one clock serves every channel, both ways
         for other, values in part.attributes.items():
             if other == place or (shared and name in values):
@@ -109,8 +119,10 @@ class Board:
             self.hardware.retune(
                 range(part.first_channel, min(part.first_channel + 2, self.hardware.channels))
             )
-        if name in ("hardwaregain", "scale"):
+        if name in ("hardwaregain", "scale", "powerdown", "loopback", "sampling_frequency"):
             self.apply()
+        if name in ("frequency", "sampling_frequency") and "phy" in part.name:
+            self.hardware.tune_receiver(int(self._phy["OUTPUT", "altvoltage0"]["frequency"]), self._rate)
 
     def apply(self) -> None:
         """Let the chains follow the attributes. Without a buffer, the DACs fall back on the DDS."""
@@ -119,9 +131,25 @@ class Board:
             sender.levels[channel] = 10 ** ((gain - NOMINAL_TX_GAIN_DB) / 20)
         for channel, gain in self._values("INPUT", "hardwaregain"):
             listener.levels[channel] = 10 ** ((gain - NOMINAL_RX_GAIN_DB) / 20)
+        # In any of these states, nothing of use crosses the air.
+        looped = self._phy["DEBUG",]["loopback"] != "0"
+        for chains, oscillator, core in (
+            (listener, "altvoltage0", self.rx),
+            (sender, "altvoltage1", self.tx),
+        ):
+            if looped or core.name in self.divided or self._phy["OUTPUT", oscillator]["powerdown"] != "0":
+                chains.levels[:] = 0
         sender.idle[:] = 0
         for channel, scale in () if self.tx.in_use else self._values("OUTPUT", "scale", per_chain=4):
             sender.idle[channel] += scale / 4
+
+    @property
+    def _phy(self) -> dict[Place, dict[str, str]]:
+        return self.parts["iio:device0"].attributes
+
+    @property
+    def _rate(self) -> int:
+        return int(self._phy["INPUT", "voltage0"]["sampling_frequency"])
 
     def _values(self, direction: str, name: str, per_chain: int = 1) -> Iterator[tuple[int, float]]:
         for part in self.parts.values():
@@ -139,10 +167,14 @@ class Board:
         if name == "frequency" and "phy" in part.name:
             low, high = (325e6, 3.8e9) if self.kind == "pluto" else (70e6, 6e9)
             return str(int(_within(int(text), low, high)) // 2 * 2)
+        if name == "sampling_frequency" and part.scanned:
+            if int(text) not in (self._rate, self._rate // 8):
+                raise ValueError
+            return text
         if name == "sampling_frequency":
             return str(_within(int(text), 520_833, 61_440_000))
         if name == "rf_bandwidth":
-            return str(min(max(int(text), 200_000), 56_000_000))
+            return str(min(max(int(text), 200_000), self.max_bandwidth))
         return f"{_within(float(text), -1, 1):f}" if name == "scale" else text
 
     def _access(self, part: Part, address: int, value: int | None = None) -> None:
@@ -167,7 +199,9 @@ class Buffer:
 
     def __init__(self, board: Board, part: Part, samples: int, mask: int, cyclic: bool) -> None:
         self.channels = [c for c in range(board.hardware.channels) if mask >> 2 * c & 3]
-        if not (part.scanned and 0 < samples <= 2**22 and 0 < mask == sum(3 << 2 * c for c in self.channels)):
+        if not (part.scanned and 0 < mask == sum(3 << 2 * c for c in self.channels)):
+            raise refusal(errno.EINVAL)
+        if 4 * len(self.channels) * samples > _MAX_BLOCK:
             raise refusal(errno.EINVAL)
         if part.in_use:
             raise refusal(errno.EBUSY)
@@ -185,7 +219,7 @@ class Buffer:
         hardware, sender = self.board.hardware, self.board.hardware.sender
         codes = np.frombuffer(data, "<i2").reshape(-1, len(self.channels), 2)
         if hardware.due("short-write"):  # libiio takes no notice of how much was taken
-            codes = codes[: len(codes) * 3 // 4 + 1]
+            codes = codes[: len(codes) // 2 + 1]
         if hardware.due("late-burst"):  # without timestamps, to be late is to underflow
             sender.stall(len(codes) // 4)
             sender.underflow = True
@@ -199,7 +233,7 @@ class Buffer:
 
     def read(self, size: int) -> bytes:
         hardware, count = self.board.hardware, size // (4 * len(self.channels))
-        if hardware.listener.ended(hardware.air.now) and len(hardware.listener.queued) < count:
+        if hardware.listener.ended and hardware.listener.queued < count:
             hardware.listener.start(hardware.air.now, self._capacity, once=True)
         return hardware.from_adc(count, self.channels, 2048).tobytes()
 
@@ -226,11 +260,12 @@ def _phy(channels: int) -> dict[Place, dict[str, str]]:
             "tx_path_rates": _PATH_RATES,
             "ensm_mode": "fdd",
             "multichip_sync": "0",
+            "xo_correction": "40000000",
         },
         ("DEBUG",): {"loopback": "0"},
         ("INPUT", "out"): {"voltage_filter_fir_en": "0"},
-        ("OUTPUT", "altvoltage0"): {"frequency": "2400000000"},
-        ("OUTPUT", "altvoltage1"): {"frequency": "2450000000"},
+        ("OUTPUT", "altvoltage0"): {"frequency": "2400000000", "powerdown": "0"},
+        ("OUTPUT", "altvoltage1"): {"frequency": "2450000000", "powerdown": "0"},
     }
     for channel in range(channels):
         common = {"rf_bandwidth": "18000000", "sampling_frequency": "30720000"}
@@ -252,8 +287,13 @@ def _scan(direction: str, channels: int, format: str) -> dict[Place, str]:
 def _elements(part: Part) -> Iterator[str]:
     for index, ((direction, channel), format) in enumerate(part.scanned.items()):
         element = f'<scan-element index="{index}" format="{format}"/>'
+        element += "".join(
+            f'<attribute name="{name}"/>' for name in part.attributes.get((direction, channel), {})
+        )
         yield f'<channel id="{channel}" type="{direction.lower()}">{element}</channel>'
     for place, values in part.attributes.items():
+        if place in part.scanned:
+            continue
         tag = "debug-attribute" if place == ("DEBUG",) else "attribute"
         names = "".join(f'<{tag} name="{name}"/>' for name in values)
         yield f'<channel id="{place[1]}" type="{place[0].lower()}">{names}</channel>' if place[1:] else names

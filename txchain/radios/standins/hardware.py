@@ -1,13 +1,16 @@
 """What a stand-in device is behind its protocol: chains on the air, converters, and faults on demand."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Literal, TypeAlias, get_args
 
 import numpy as np
 
 from rxchain.support.arrays import Complex, Integer
 from rxchain.support.names import unknown_name
-from txchain.radios.standins.air import Air, Listener, Sender
+from txchain.emulation.noise import Noise
+from txchain.radios.standins.air import Air
+from txchain.radios.standins.chains import Listener, Sender
 from txchain.seeds import generator
 
 Fault: TypeAlias = Literal[
@@ -27,13 +30,24 @@ RECEIVE_FAULTS = ("overflow", "stale-buffer")
 # A client writes far ahead of the air, so by a time on the air it may have nothing left to write.
 _WRITE_FAULTS = ("short-write", "time-out", "late-burst", "dropped-connection", "hang")
 
-_MAX_START_LAG = 700  # samples between a first write and its leaving the antenna
+_MAX_START_LAG = 5000  # samples between a first write and its leaving the antenna
 _LOST_SAMPLES = 777
 _ADC_NOISE = 0.6  # counts
 
 
+@dataclass(frozen=True)
+class Flaws:
+    """What a device has besides unknown phases, delays and start times. Levels are below full scale."""
+
+    leakage_db: float = -30.0  # of each transmitter's carrier
+    dc_db: float = -30.0  # of each receiver
+    image_db: float = -45.0  # of both, below the signal
+    crystal_ppm: float = 25.0  # a device that only listens is off by 0.6 to 1 times this
+    whole_samples: bool = False  # whether all devices take their samples at the same instants
+
+
 class Hardware:
-    """An `ideal` device has no unknown phases, delays or carrier offset. Hold `air.lock` to use any of it."""
+    """A device whose `flaws` are None is ideal. Hold `air.lock` to use any of it."""
 
     def __init__(
         self,
@@ -42,17 +56,19 @@ class Hardware:
         antennas: Sequence[int] = (),
         users: Sequence[int] = (),
         seed: int = 0,
-        ideal: bool = False,
+        flaws: Flaws | None = Flaws(),
     ) -> None:
-        self.air, self.channels, self._ideal = air, channels, ideal
+        self.air, self.channels, self._ideal = air, channels, flaws is None
         place = (len(air.senders), channels)
-        self._phases, self._lags, self._noise, rng = (
+        self._phases, self._lags, noise, rng = (
             generator(seed, f"stand-in {purpose}", *place) for purpose in ("phases", "lags", "noise", "build")
         )
+        self._noise = Noise(2 * _ADC_NOISE**2, noise)
         self.sender = Sender(channels, antennas)
-        self.listener = Listener(channels, users, 0 if ideal else rng.uniform(-0.02, 0.02))
-        if not ideal:
-            self.sender.delays[:] = rng.integers(0, 4, channels)
+        self.listener = Listener(channels, users)
+        self.crystal = 0.0  # the share by which it runs fast; all that send share one clock
+        if flaws is not None:
+            self._spoil(flaws, rng)
         air.senders.append(self.sender)
         air.listeners.append(self.listener)
         self.lost = False
@@ -83,6 +99,9 @@ class Hardware:
         if not self._ideal:
             self.sender.phases[list(channels)] = self._phases.uniform(0, 2 * np.pi, len(channels))
 
+    def tune_receiver(self, frequency: float, rate: float) -> None:
+        self.listener.carrier_offset = -self.crystal * frequency / rate
+
     def start_time(self) -> int:
         """When samples that come without a timestamp will leave."""
         if self.sender.streaming:
@@ -91,26 +110,42 @@ class Hardware:
         return max(self.sender.end, self.air.now + lag)
 
     def from_dac(self, codes: Integer, channels: list[int], full_scale: float) -> Complex:
-        """(samples, all channels) from the (samples, channels, 2) that a client wrote."""
+        """(all channels, samples) from the (samples, channels, 2) that a client wrote."""
         if self.tap is not None:
             self.tap(channels, codes)
-        samples = np.zeros((len(codes), self.channels), np.complex64)
-        samples[:, channels] = (codes / np.float32(full_scale)).astype(np.float32).view(np.complex64)[..., 0]
+        samples = np.zeros((self.channels, len(codes)), np.complex64)
+        rails = np.multiply(codes, np.float32(1 / full_scale), dtype=np.float32, order="C")
+        samples[channels] = rails.view(np.complex64)[..., 0].T
         return samples
 
     def from_adc(self, count: int, channels: list[int], full_scale: int) -> Integer:
         """The next (count, channels, 2), or fewer if the capture ends."""
         air, listener = self.air, self.listener
-        air.run_until(lambda: len(listener.queued) >= count or listener.ended(air.now))
-        samples = np.ascontiguousarray(listener.take(count)[:, channels])
+        air.run_until(lambda: listener.queued >= count or listener.ended)
+        samples = np.ascontiguousarray(listener.take(count)[channels].T)
         air.lock.notify_all()
-        rails = samples.view(np.float32).reshape(len(samples), len(channels), 2) * full_scale
-        rails += _ADC_NOISE * self._noise.standard_normal(rails.shape, np.float32)
+        counts = self._noise.add_to(samples * np.float32(full_scale))
+        rails = counts.view(np.float32).reshape(len(samples), len(channels), 2)
         codes = np.rint(rails).clip(-full_scale, full_scale - 1).astype("<i2")
         if self._delivered is not None and self.due("stale-buffer"):
             codes = np.resize(self._delivered, codes.shape)
         self._delivered = codes
         return codes
+
+    def _spoil(self, flaws: Flaws, rng: np.random.Generator) -> None:
+        def at(level_db: float) -> Complex:
+            return (10 ** (level_db / 20) * np.exp(2j * np.pi * rng.random(self.channels))).astype(
+                np.complex64
+            )
+
+        sender, listener = self.sender, self.listener
+        sender.delays[:] = rng.integers(0, 4, self.channels)
+        sender.leaks, sender.images = at(flaws.leakage_db), at(flaws.image_db)
+        listener.offsets, listener.images = at(flaws.dc_db), at(flaws.image_db)
+        if not sender.antennas:
+            self.crystal = 1e-6 * flaws.crystal_ppm * rng.choice([-1, 1]) * rng.uniform(0.6, 1)
+        if not flaws.whole_samples:
+            sender.fraction, listener.clock_offset = rng.random(), self.crystal
 
     def _strike(self, fault: Fault) -> None:
         if fault == "phase-jump":

@@ -18,7 +18,7 @@ from txchain.radios.description import (
 )
 from txchain.radios.standins.air import Air
 from txchain.radios.standins.board import NOMINAL_RX_GAIN_DB, NOMINAL_TX_GAIN_DB, Board
-from txchain.radios.standins.hardware import RECEIVE_FAULTS, Fault, Hardware
+from txchain.radios.standins.hardware import RECEIVE_FAULTS, Fault, Flaws, Hardware
 from txchain.radios.standins.iiod import Iiod
 
 MAX_USERS = 64
@@ -30,7 +30,16 @@ class VirtualIio:
 
     mode: Literal["stream", "cyclic"] = option("stream", "stream, or cyclic with up to 4 antennas")
     fault: Fault | None = option(None, "a fault to inject early in the data, such as slip or underflow")
-    ideal: bool = option(False, "no unknown phases, delays or carrier offsets in the boards")
+    ideal: bool = option(False, "flawless boards, with short buffers")
+    leakage_db: float = option(
+        Flaws.leakage_db,
+        "each transmitter's carrier, relative to full scale",
+        minimum=-200,
+        maximum=0,
+        unit="dB",
+    )
+    clock: Literal["waiting", "real"] = option("waiting", "waiting for the host, or real, in another process")
+    rate: float = option(1e6, "the sample rate", minimum=521e3, maximum=61.44e6, unit="Hz")
     sound_every: int = option(16_384, "symbol vectors between soundings", minimum=1, maximum=MAX_SOUND_EVERY)
 
     def __post_init__(self) -> None:
@@ -70,8 +79,12 @@ def air_for(medium: Radio, backoff: float, noise_power: float) -> Air:
 
 
 @contextmanager
-def virtual_boards(air: Air, options: VirtualIio, seed: int = 0, latency: int = 0) -> Iterator[Bench]:
+def virtual_boards(
+    air: Air, options: VirtualIio, seed: int = 0, latency: int = 0, oversampling: int = 2
+) -> Iterator[Bench]:
     """The boards, for as long as the block lasts. `latency` is the medium's, in samples."""
+    # From one sample for each symbol, nobody can tell what lies between the samples.
+    flaws = None if options.ideal else Flaws(options.leakage_db, whole_samples=oversampling == 1)
     antennas, users = air.medium.antennas, air.medium.users
     options.check_size(antennas, users)
     groups = [("antennas", range(antennas)[first : first + 4]) for first in range(0, antennas, 4)]
@@ -81,7 +94,7 @@ def virtual_boards(air: Air, options: VirtualIio, seed: int = 0, latency: int = 
         for role, places in groups:
             kind = next(kind for kind, count in IIO_CHANNELS.items() if count >= len(places))
             sends, hears = (places, ()) if role == "antennas" else ((), places)
-            boards.append(Board(kind, Hardware(air, IIO_CHANNELS[kind], sends, hears, seed, options.ideal)))
+            boards.append(Board(kind, Hardware(air, IIO_CHANNELS[kind], sends, hears, seed, flaws)))
             devices.append(
                 {
                     "name": f"board {places[0] // 4}" if role == "antennas" else f"user {places[0]}",
@@ -92,10 +105,15 @@ def virtual_boards(air: Air, options: VirtualIio, seed: int = 0, latency: int = 
                     "rx_gain": NOMINAL_RX_GAIN_DB,
                 }
             )
-        reach = {"buffer": min(8192 + latency, 2**20), "max_delay": min((2000 + latency) / 1e6, 1)}
+        reach = {"max_delay": min(Description.max_delay + latency / options.rate, 1)}
+        if options.ideal:
+            reach = {
+                "buffer": min(8192 + latency, 2**20),
+                "max_delay": min((2000 + latency) / options.rate, 1),
+            }
         settings = {
             "frequency": 2.45e9,
-            "rate": 1e6,
+            "rate": options.rate,
             "timeout": 30,
             "sound_every": options.sound_every,
             **reach,

@@ -6,19 +6,18 @@ from collections import Counter
 from contextlib import suppress
 from dataclasses import replace
 
-import numpy as np
-
-from rxchain.support.arrays import Complex, Integer
+from rxchain.support.arrays import Complex, Real
 from txchain.errors import TxchainError
 from txchain.radios.description import Description
-from txchain.radios.device import Codes, Device
+from txchain.radios.device import REACH, Device
 from txchain.radios.drivers import shutdown
 from txchain.radios.drivers.pyadi import IioDevice
 from txchain.radios.drivers.soapy import SoapyDevice
 from txchain.radios.faults import RadioFailure, RadioFault
+from txchain.radios.testbed.clocks import check_references, share_time
 from txchain.radios.testbed.frontend import Frontend, Layout
-from txchain.radios.testbed.streaming import Stream
-from txchain.radios.testbed.transports import CyclicBuffers, TimedBursts, Transport, together
+from txchain.radios.testbed.streaming import Stream, backlog
+from txchain.radios.testbed.transports import CyclicBuffers, TimedBursts, Transport, capture, together
 
 _TRANSPORTS: dict[str, type[Transport]] = {"stream": Stream, "burst": TimedBursts, "cyclic": CyclicBuffers}
 
@@ -32,7 +31,7 @@ class Testbed(Frontend):
     __test__ = False  # whatever pytest makes of the name
 
     def __init__(self, description: Description, backoff: float = 3.0, fill_gaps: bool = True) -> None:
-        self.description, self._fill_gaps = description, fill_gaps
+        self.description, self.real_time = description, fill_gaps
         entries = description.devices
         self.layout = Layout(
             antennas=[f"{entry.name} channel {channel}" for entry in entries for channel in entry.antennas],
@@ -45,25 +44,28 @@ class Testbed(Frontend):
             depth=_TRANSPORTS[description.mode].depth,
             retries=description.retries,
             sound_every=description.sound_every,
+            backlog=backlog(description, fill_gaps) if description.mode == "stream" else 0,
+            fine_delay=description.fine_delay,
         )
         self._events: Counter[str] = Counter()
         self._devices: list[Device] = []
         self._transport: Transport | None = None
-        self._pending = 0
+        self._pending = self._unsent = 0
         self._open()
 
-    def send(self, samples: Complex, holds: Integer) -> None:
+    def send(self, samples: Complex, holds: Real) -> None:
         if not self._devices:
             raise RadioFailure("the radios are closed")
         if self._pending >= self.layout.depth:
             raise ValueError(f"at most {self.layout.depth} bursts may be sent before one is received")
         level = math.sqrt(self.description.antennas) * 10 ** (-self.layout.backoff / 20)
         senders = [device for device in self._devices if device.entry.antennas]
-        bounds = np.cumsum([0, *self.layout.sizes])
+        if (holds % 1).any():
+            holds = holds + REACH
         codes = []
-        for device, first, last in zip(senders, bounds[:-1], bounds[1:], strict=True):
-            plain, clipped = device.dac.codes(samples[:, first:last], level)
-            codes.append(_held_back(plain, holds[first:last], int(holds.max())))
+        for device, own in zip(senders, self.layout.devices, strict=True):
+            converted, clipped = device.dac.codes(samples[:, own[0] : own[-1] + 1], level, holds[own])
+            codes.append(converted)
             self._events["clipped"] += clipped
         self._events["sent"] += samples.size
         self._started().send(codes, len(samples))
@@ -74,6 +76,10 @@ class Testbed(Frontend):
             raise ValueError("send a burst before receiving one")
         self._pending -= 1
         return self._transport.receive()
+
+    def listen(self, count: int) -> Complex:
+        """(count, users) of whatever is on the air, with the transmitters as muted as they were opened."""
+        return capture([device for device in self._devices if device.entry.users], count, self.description)
 
     def restart(self, reopen: bool) -> None:
         self._stop()
@@ -94,7 +100,8 @@ class Testbed(Frontend):
         self.restart(reopen=True)
 
     def events(self) -> Counter[str]:
-        return sum((device.events for device in self._devices), self._events.copy())
+        events = self._events + (self._transport.events if self._transport else Counter())
+        return sum((device.events for device in self._devices), events)
 
     def close(self) -> None:
         """Every device is tried, and any that could not be muted is named."""
@@ -125,6 +132,8 @@ class Testbed(Frontend):
         try:
             for device in self._devices:  # in turn, since not every driver can be opened from two threads
                 together([device.open])
+            check_references(self._devices)
+            share_time(self._devices)
         except BaseException as error:
             self.close()
             if isinstance(error, RadioFault):
@@ -135,24 +144,14 @@ class Testbed(Frontend):
 
     def _started(self) -> Transport:
         if self._transport is None:
-            if self.description.mode == "stream":
-                self._transport = Stream(self._devices, self.description, self._fill_gaps)
-            else:
-                self._transport = _TRANSPORTS[self.description.mode](self._devices, self.description)
-            self._transport.start()
+            self._transport = _TRANSPORTS[self.description.mode](
+                self._devices, self.description, self.real_time
+            )
+            self._transport.start(self._unsent)
         return self._transport
 
     def _stop(self) -> None:
         if self._transport is not None:
-            self._transport.stop()
+            self._unsent = self._transport.stop()
+            self._events += self._transport.events
         self._transport, self._pending = None, 0
-
-
-def _held_back(codes: Codes, holds: Integer, longest: int) -> Codes:
-    if not longest:
-        return codes
-    channels, count, _ = codes.shape
-    padded = np.zeros((channels, count + longest, 2), codes.dtype)
-    for channel, hold in enumerate(holds):
-        padded[channel, hold : hold + count] = codes[channel]
-    return padded

@@ -3,9 +3,16 @@
 from abc import ABC, abstractmethod
 from collections import Counter
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
-from rxchain.support.arrays import Complex, Integer
+import numpy as np
+
+from rxchain.support.arrays import Complex, Integer, Real
+from txchain.radios.faults import RadioFault
+
+PROCEDURE = 2  # rises when the bursts' layout or order changes, since a replay retraces them
+MAX_DEPTH = 16
 
 
 @dataclass(frozen=True)
@@ -22,14 +29,23 @@ class Layout:
     depth: int  # bursts that may be sent before the first is received
     retries: int
     sound_every: int
+    backlog: int = 0  # samples that must be queued behind a burst, or the stream runs dry while it comes back
+    fine_delay: bool = True  # whether chains may be held back by fractions of a sample
+
+    @cached_property
+    def devices(self) -> list[Integer]:
+        """The antennas of each transmitting device."""
+        return np.split(np.arange(len(self.antennas)), np.cumsum(self.sizes)[:-1])
 
 
 class Frontend(ABC):
     layout: Layout
     tunings = 0  # rises whenever the oscillators' phases may have changed
+    procedure = PROCEDURE
+    real_time = False  # whether the devices' clocks run whatever the host does
 
     @abstractmethod
-    def send(self, samples: Complex, holds: Integer) -> None:
+    def send(self, samples: Complex, holds: Real) -> None:
         """Queue (samples, antennas) of total power 1, holding each antenna back by so many samples."""
 
     @abstractmethod
@@ -46,6 +62,10 @@ class Frontend(ABC):
     @abstractmethod
     def events(self) -> Counter[str]:
         """Counts of what cost no burst, such as short writes and clipped samples."""
+
+    def annotate(self, fault: RadioFault) -> None:
+        """Take note of a fault, whoever found it."""
+        return
 
     @abstractmethod
     def close(self) -> None: ...

@@ -1,5 +1,6 @@
 """Recording a testbed's bursts, faults included, and playing them back in its place."""
 
+import json
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
@@ -9,16 +10,15 @@ from typing import Any
 
 import numpy as np
 
-from rxchain.support.arrays import Complex, Integer
+from rxchain.support.arrays import Complex, Real
 from txchain.errors import TxchainError
+from txchain.files.atomic import replacing
 from txchain.files.recordings import open_recording
 from txchain.files.sample_writers import SampleWriter, sigmf_writer
 from txchain.limits import MAX_USERS
 from txchain.radios.description import MAX_ANTENNAS, MAX_SOUND_EVERY
 from txchain.radios.faults import RadioFailure, RadioFault
-from txchain.radios.testbed.frontend import Frontend, Layout
-
-PROCEDURE = 1  # rises when the bursts' layout or order changes, since a replay retraces them
+from txchain.radios.testbed.frontend import MAX_DEPTH, PROCEDURE, Frontend, Layout
 
 
 class Recorder(Frontend):
@@ -27,6 +27,8 @@ class Recorder(Frontend):
     def __init__(self, frontend: Frontend, folder: Path, fields: Mapping[str, Any]) -> None:
         self._frontend, self.layout = frontend, frontend.layout
         self.tunings, self._calls = frontend.tunings, 0
+        self.real_time = frontend.real_time
+        self._annotations: list[dict[str, Any]] = []
         self._files = ExitStack()
         self._sent, self._received = (
             self._files.enter_context(sigmf_writer(folder / name, len(channels), self.layout.rate, fields))
@@ -36,7 +38,7 @@ class Recorder(Frontend):
         self._received.fields |= {"side": "users", "procedure": PROCEDURE, "layout": asdict(self.layout)}
         self._received.fields |= {"faults": [], "burst_lengths": []}
 
-    def send(self, samples: Complex, holds: Integer) -> None:
+    def send(self, samples: Complex, holds: Real) -> None:
         with self._logged():
             self._frontend.send(samples, holds)
         self._append(self._sent, samples, {"txchain:holds": holds.tolist()})
@@ -62,6 +64,19 @@ class Recorder(Frontend):
         finally:
             self._received.fields["events"] = dict(self.events())
             self._files.close()
+            self._add_annotations()
+
+    def annotate(self, fault: RadioFault) -> None:
+        """It marks the latest capture, in or after which the fault struck."""
+        start = self._received.captures[-1]["core:sample_start"] if self._received.captures else 0
+        place = {"core:sample_start": start, "core:sample_count": self._received.length - start}
+        self._annotations.append(place | {"core:label": fault.kind, "core:comment": str(fault)})
+
+    def _add_annotations(self) -> None:
+        if self._annotations:
+            sections = json.loads((path := self._received.paths[0]).read_text("utf-8"))
+            with replacing(path) as draft:
+                draft.write_text(json.dumps(sections | {"annotations": self._annotations}, indent=4) + "\n")
 
     def _append(self, writer: SampleWriter, samples: Complex, keys: dict[str, Any]) -> None:
         writer.captures.append(
@@ -88,8 +103,9 @@ class Replay(Frontend):
         self.fields, self._calls = recording.fields, 0
         if "procedure" not in self.fields:
             raise ValueError(f"{folder} was not recorded from radios; `txchain receive` reads its samples")
-        if self.fields["procedure"] != PROCEDURE:
+        if self.fields["procedure"] not in range(1, PROCEDURE + 1):
             raise ValueError(f"{folder} has procedure {self.fields['procedure']}, and needs a newer txchain")
+        self.procedure = self.fields["procedure"]
         if recording.notes:
             raise ValueError(f"{recording.notes[0]} A replay needs the recording as it was made.")
         try:
@@ -105,7 +121,7 @@ class Replay(Frontend):
             raise ValueError(f"the metadata in {folder} has been changed, so it cannot be replayed") from None
         self._spans = iter(zip(starts, np.diff([*starts, recording.length]).tolist(), strict=True))
 
-    def send(self, samples: Complex, holds: Integer) -> None:
+    def send(self, samples: Complex, holds: Real) -> None:
         self._call()
         if next(self._lengths, len(samples)) != len(samples):
             raise RadioFailure("the replay has parted from the recording, whose payload or settings differ")
@@ -141,6 +157,7 @@ def _possible(layout: Layout, users: int) -> bool:
         and len(layout.users) == users <= MAX_USERS
         and 0 < layout.sound_every <= MAX_SOUND_EVERY
         and 0 <= layout.retries <= 100
-        and layout.depth in (1, 2)
+        and layout.depth in range(1, MAX_DEPTH + 1)
+        and layout.backlog >= 0
         and layout.rate > 0
     )

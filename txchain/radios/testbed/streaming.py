@@ -5,9 +5,12 @@ as long as no sample is lost. So each direction of each device has a thread that
 sends zeros when the precoder has nothing ready.
 """
 
+import math
 import threading
+import time
 from collections import deque
 from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
@@ -17,10 +20,22 @@ import numpy as np
 from rxchain.support.arrays import Complex
 from txchain.errors import TxchainError
 from txchain.radios.description import Description
-from txchain.radios.device import Codes, Device
-from txchain.radios.testbed.transports import Transport, raise_first, together
+from txchain.radios.device import LEAD_IN, Codes, Device
+from txchain.radios.testbed.frontend import MAX_DEPTH
+from txchain.radios.testbed.transports import Transport, clocks_of, raise_first, together
 
 _SETTLING_BUFFERS = 2  # a DAC underflows until its queue has filled
+_QUEUED_BUFFERS = 8  # how far the transmitters are fed ahead of the receivers, however much they would take
+
+
+def _margin(description: Description) -> int:
+    """How far from its place in the stream a burst may be heard."""
+    return description.samples(description.max_delay) + max(description.buffer_samples, LEAD_IN)
+
+
+def backlog(description: Description, real_time: bool) -> int:
+    """The samples that are fed between a burst's end and its capture's return."""
+    return 2 * _margin(description) + (2 + real_time * _QUEUED_BUFFERS) * description.buffer_samples
 
 
 @dataclass(frozen=True)
@@ -31,31 +46,34 @@ class _Burst:
 
 
 class Stream(Transport):
-    """With `fill_gaps` off, the stream pauses when there is nothing to send, which only stand-ins allow."""
+    """`events["gap"]` counts the bursts that came too late to follow the one before directly."""
 
-    depth = 2
+    depth = MAX_DEPTH
 
-    def __init__(self, devices: Sequence[Device], description: Description, fill_gaps: bool = True) -> None:
-        super().__init__(devices, description)
-        self._fill_gaps, self._size = fill_gaps, description.buffer_samples
-        self._margin = description.samples(description.max_delay) + self._size
+    def __init__(self, devices: Sequence[Device], description: Description, real_time: bool = True) -> None:
+        super().__init__(devices, description, real_time)
+        self._size, self._margin = description.buffer_samples, _margin(description)
         self._changed = threading.Condition()
         self._bursts: deque[_Burst] = deque()
         self._heard: list[dict[int, Complex]] = [{} for _ in self.listeners]  # buffers by position
         self._read = [0] * len(self.listeners)
+        self._written = 0
+        self._askers = ThreadPoolExecutor(len(self.senders) + len(self.listeners))  # for the devices' flags
         self._threads: list[threading.Thread] = []
         self._stopping = False
         self._error: Exception | None = None
         self._horizon = 0  # before this, what is sent has been settled
         self._free = 0  # from here on, no burst is placed
 
-    def start(self) -> None:
+    def start(self, unsent: int = 0) -> None:
         super().start()
         devices = list(dict.fromkeys(self.senders + self.listeners))
-        clocks, lead = (
-            together(device.clock for device in devices),
-            self.description.samples(self.description.lead),
-        )
+        clocks, lead = clocks_of(devices), self.description.samples(self.description.lead)
+        if None not in clocks:
+            lead += unsent
+        elif unsent and self._real_time:
+            time.sleep(unsent / self.description.rate)
+            clocks = clocks_of(devices)
         at = {
             device: None if now is None else now + lead for device, now in zip(devices, clocks, strict=True)
         }
@@ -73,7 +91,8 @@ class Stream(Transport):
     def send(self, codes: list[Codes], length: int) -> None:
         with self._changed:
             start = max(self._free, self._horizon)
-            self._bursts.append(_Burst(start, start + codes[0].shape[1], codes))
+            self.events["gap"] += bool(self._bursts) and start > self._free
+            self._bursts.append(_Burst(start, start + max(own.shape[1] for own in codes), codes))
             self._free = start + length
             self._extend(self._free - self._free % self._size)
 
@@ -85,17 +104,24 @@ class Stream(Transport):
             raise_first([self._error])
             positions = range(first - first % self._size, last, self._size)
             parts = [[heard[position] for position in positions] for heard in self._heard]
-            self._bursts.popleft()
+            self.events["air"] = self._bursts.popleft().end
         checks = [device.transmit_fault for device in self.senders]
-        raise_first(together(checks + [device.receive_fault for device in self.listeners]))
-        return np.hstack([np.concatenate(part) for part in parts])[first % self._size :][: last - first]
+        raise_first(together(checks + [device.receive_fault for device in self.listeners], self._askers))
+        rows = np.empty((self.description.users, len(positions) * self._size), np.complex64)
+        for own, part in zip(
+            np.split(rows, np.cumsum([part[0].shape[1] for part in parts])), parts, strict=False
+        ):
+            np.concatenate([buffer.T for buffer in part], axis=1, out=own)
+        return rows.T[first % self._size :][: last - first]
 
-    def stop(self) -> None:
+    def stop(self) -> int:
         with self._changed:
             self._stopping = True
             self._changed.notify_all()
         for thread in self._threads:
             thread.join()
+        self._askers.shutdown()
+        return max(self._written - min(self._read), 0)
 
     def _run(self, work: Callable[[int], None], index: int) -> None:
         """One thread's error ends them all, and each transmitter is muted at once."""
@@ -119,15 +145,16 @@ class Stream(Transport):
         while True:
             end = position + self._size
             with self._changed:
-                if not self._may_reach(end):
+                if not self._may_reach(end, self._margin + _QUEUED_BUFFERS * self._size):
                     return
                 self._extend(end)
+                self._written = max(self._written, end)
                 bursts = [burst for burst in self._bursts if burst.start < end and burst.end > position]
             buffer: Codes = np.zeros((len(device.entry.antennas), self._size, 2), device.dac.dtype)
             for burst in bursts:
-                first, last = max(burst.start, position), min(burst.end, end)
-                part = burst.codes[index][:, first - burst.start : last - burst.start]
-                buffer[:, first - position : last - position] += part
+                first = max(burst.start, position)
+                part = burst.codes[index][:, first - burst.start : end - burst.start]
+                buffer[:, first - position :][:, : part.shape[1]] += part
             device.write(buffer)
             position = end
             if position == _SETTLING_BUFFERS * self._size:
@@ -149,8 +176,13 @@ class Stream(Transport):
                     del heard[old]
                 self._changed.notify_all()
 
-    def _may_reach(self, position: int) -> bool:
-        self._changed.wait_for(lambda: self._stopping or self._fill_gaps or position <= self._horizon)
+    def _may_reach(self, position: int, ahead: float = math.inf) -> bool:
+        """Wait until there is something to do there, and the receivers are no further behind than that."""
+
+        def due() -> bool:
+            return (self._real_time or position <= self._horizon) and position <= min(self._read) + ahead
+
+        self._changed.wait_for(lambda: self._stopping or due())
         return not self._stopping
 
     def _extend(self, horizon: int) -> None:

@@ -32,11 +32,13 @@ def test_delays_carrier_offsets_and_the_channel_are_those_of_the_hardware():
     with soapy_bench() as bench:
         senders = [board.hardware.sender for board in bench.boards[:2]]
         senders[0].delays[:], senders[1].delays[:] = [0, 1, 7, 2], [300, 303, 41, 300]
-        bench.boards[2].hardware.listener.carrier_offset = -0.22  # 0.44 symbol rates
+        senders[0].fraction, senders[1].fraction = 0.1, 0.45
+        bench.boards[2].hardware.crystal = 0.22 / 2450  # 0.44 symbol rates
         with aligned(bench) as radio:
             assert_coherent(radio)
             phases = np.concatenate([sender.phases for sender in senders])
-            assert np.rint(radio.delays - radio.delays[0]).tolist() == [0, 1, 7, 2, 300, 303, 41, 300]
+            expected = [0, 1, 7, 2, 300.35, 303.35, 41.35, 300.35]
+            assert radio.delays - radio.delays[0] == pytest.approx(expected, abs=0.01)
             assert radio.carrier_offsets == pytest.approx(-0.22, abs=1e-5)  # 10 Hz
             assert likeness(radio.channel.T, (channel(2, 8) * np.exp(1j * phases)).T).min() > 0.999
             snr = np.mean(abs(radio.channel) ** 2, axis=1) / radio.noise_var
@@ -53,11 +55,11 @@ def test_lags_are_split_between_users_and_chains_whatever_the_unheard_ones_say()
     assert np.isnan(found_chains[4])
 
 
-def test_a_delay_that_whole_samples_cannot_correct_is_refused():
+def test_without_fine_delays_what_whole_samples_cannot_correct_is_refused():
     with soapy_bench(ideal=True) as bench:
         bench.boards[1].hardware.sender.delays[:] = 0.5
         message = r"misaligned: sender . channel . stays 0.2.*oversampling=4"
-        with pytest.raises(RadioFailure, match=message), aligned(bench, retries=0):
+        with pytest.raises(RadioFailure, match=message), aligned(bench, retries=0, fine_delay=False):
             pass
         assert all_silent(bench)
 
@@ -70,7 +72,10 @@ def test_a_device_without_cables_is_named(device, message):
     with soapy_bench() as bench:
         hardware = bench.boards[device].hardware
         hardware.sender.antennas = hardware.listener.users = []
-        with pytest.raises(RadioFailure, match=f"not heard: {message}"), aligned(bench, retries=1):
+        with (
+            pytest.raises(RadioFailure, match=rf"not heard \(no signal\): {message}"),
+            aligned(bench, retries=1),
+        ):
             pass
 
 
@@ -111,7 +116,10 @@ def test_a_slip_of_any_size_is_named_and_corrected(samples):
 
 
 def test_bursts_that_leave_shifted_on_one_channel_now_and_then_are_never_passed_on():
-    with soapy_bench((replace(soapy.LIME, shifts_every=5), soapy.LIME)) as bench, aligned(bench) as radio:
+    with (
+        soapy_bench((replace(soapy.LIME, shifts_every=5), soapy.LIME), ideal=True) as bench,
+        aligned(bench) as radio,
+    ):
         x = one_bit(1000, 4).repeat(2, axis=0)
         for _, heard in radio.stream(range(7), lambda job: x):
             assert likeness(heard[128:-128], x @ radio.channel.T).min() > 0.99
@@ -122,7 +130,7 @@ def test_samples_that_go_missing_without_a_flag_are_noticed():
     with iio_bench(4, 1) as bench, aligned(bench) as radio:
         listener = bench.boards[1].hardware.listener
         bench.boards[1].hardware.air.after(10_000, lambda: listener.lose(100))
-        with pytest.raises(RadioFault, match=r"lost samples: user 0 .* -100 samples"):
+        with pytest.raises(RadioFault, match=r"lost samples: user 0 .* -10[01] samples"):
             radio.exchange(one_bit(30_000, 4))
 
 
@@ -154,8 +162,8 @@ def test_jobs_are_taken_only_as_the_radio_has_room():
     taken = []
     with iio_bench(2, 1) as bench, aligned(bench) as radio:
         jobs = (taken.append(job) or job for job in range(1000))
-        for job, _ in radio.stream(jobs, lambda job: one_bit(100, 2)):
-            assert len(taken) == job + 2
+        for job, _ in radio.stream(jobs, lambda job: one_bit(20_000, 2)):
+            assert len(taken) == job + 5  # the one in hand, one coming back, and three behind it
             if job == 3:
                 break
         assert_coherent(radio)

@@ -22,7 +22,7 @@ LINKS = {
 }
 SETTLING_SECONDS, TIMED_SECONDS = 0.2, 1.0
 
-# A little more often than the page asks.
+# As often as the page asks.
 POLLING = """
 import http.client, sys, time
 for line in sys.stdin:
@@ -31,7 +31,7 @@ for line in sys.stdin:
             connection = http.client.HTTPConnection(line.split("/")[2])
             connection.request("GET", "/state")
             connection.getresponse().read()
-            time.sleep(0.35)
+            time.sleep(0.5)
     except (OSError, http.client.HTTPException):
         pass
 """

@@ -32,7 +32,7 @@ class LivePage:
         self._view: View | None = None
         self._lock = threading.Lock()  # among the page's own threads; the link never takes it
         self._ended, self._outcome = threading.Event(), ""
-        self._encoded = Paced(self._encode, period=0.2, share=0.015)
+        self._encoded = Paced(self._encode, period=0.4, share=0.01)
         self._encoded_outcome = ""
         self._server = serve(port, {"/state": self._state, "/end": self._state_at_end})
         self.address = f"http://127.0.0.1:{self._server.port}/"

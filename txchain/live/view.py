@@ -8,7 +8,7 @@ from rxchain.support.arrays import Real
 from txchain import plugins
 from txchain.link.engine import Link
 from txchain.link.settings import RECEIVERS
-from txchain.live.monitor import HISTORY_SECONDS, RECENT_SECONDS, Monitor
+from txchain.live.monitor import HISTORY_SECONDS, RECENT_SECONDS, Moment, Monitor
 from txchain.live.pacing import Paced
 from txchain.live.signals import Signals, decision_regions
 
@@ -18,7 +18,7 @@ class View:
         self._monitor, self._signals = monitor, Signals(monitor.link)
         self._link = _described(monitor.link)
         blocks = monitor.blocks
-        self._spectrum = Paced(lambda: self._signals.spectrum(blocks.copy()), period=1, share=0.007)
+        self._spectrum = Paced(lambda: self._signals.spectrum(blocks.copy()), period=1, share=0.004)
 
     def figures(self) -> dict[str, Any]:
         monitor = self._monitor
@@ -32,7 +32,7 @@ class View:
             "total": self._counted(monitor.totals.counts),
             "recent": self._counted(monitor.recent.counts) | {"seconds": RECENT_SECONDS},
             "deadline": {"rate": rate, "source": source, "late": monitor.late / max(monitor.timed, 1)},
-            "history": {"seconds": HISTORY_SECONDS, "moments": [m._asdict() for m in monitor.history]},
+            "history": {"seconds": HISTORY_SECONDS, "names": Moment._fields, "rows": list(monitor.history)},
             "constellations": self._signals.constellations(monitor.blocks.copy(), monitor.points),
             "spectrum": self._spectrum(),
         }

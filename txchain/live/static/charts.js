@@ -27,7 +27,7 @@ class Chart {
   constructor(id, across, up) {
     const canvas = document.getElementById(id);
     const [width, height, unit] = [canvas.clientWidth, canvas.clientHeight, rem()];
-    const [left, right, top, bottom] = [3.4 * unit, width - 1.1 * unit, 0.6 * unit, height - 1.4 * unit];
+    const [left, right, top, bottom] = [3.8 * unit, width - 1.1 * unit, 0.6 * unit, height - 1.4 * unit];
     this.pen = penFor(canvas, width, height);
     this.pen.font = `${0.78 * unit}px system-ui, sans-serif`;
     this.pen.textBaseline = "middle";

@@ -4,7 +4,7 @@ import { clearCharts, drawHistory, drawSpectrum } from "./charts.js";
 import { counted, decibels, duration, errorRate, grouped, quantity, scaled, share, sum } from "./format.js";
 import { clearUsers, drawUsers } from "./users.js";
 
-const POLL_MS = 400;
+const POLL_MS = 500;
 const RETRY_MS = 1500;
 const PATIENCE_MS = 8000;
 const STATUS = {
@@ -124,6 +124,9 @@ function showSignals(state) {
 
 function show(state) {
   if (isOver(shown) && state.run === shown.run) return; // an answer that the last one overtook
+  const { history } = state;
+  const named = (row) => Object.fromEntries(history.names.map((name, i) => [name, row[i]]));
+  if (history) history.moments = history.rows.map(named);
   showStatus(state.status);
   byId("clock").textContent = duration(state.seconds);
   for (const part of [showLink, showLog, showSignals]) part(state);

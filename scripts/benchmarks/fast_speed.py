@@ -14,7 +14,7 @@ from txchain.solvers.descent.solver import arithmetic
 
 BLOCK = 1024
 ROUNDS = 16
-SINGLE_CALLS = 64
+SET_UPS, SINGLE_CALLS = 8, 64
 BLOCK_AIM, SINGLE_AIM = 1500, 120  # times HiGHS, on the first link
 SIZES = (  # antennas, users, modulation, phases
     (64, 8, "qpsk", 4),
@@ -39,17 +39,22 @@ def seconds(call: Callable[[], object]) -> float:
 def one_round(antennas: int, users: int, modulation: str, phases: int, turn: int) -> list[float]:
     """Seconds for the set-up, one vector to a call, a vector in a block, and HiGHS."""
     rng, precoder = generator(turn, "benchmark"), txchain.precoder("fast", modulation, phases=phases)
-    H = complex_normal(rng, users, antennas)
+    channels = complex_normal(rng, SET_UPS, users, antennas)
+    H = channels[0]
     symbols = rng.choice(precoder.constellation.points, (BLOCK, users))
     bound, vectors = precoder.prepare(H), list(symbols[:SINGLE_CALLS])
+
+    def set_up() -> None:
+        for channel in channels:
+            precoder.prepare(channel)
 
     def one_by_one() -> None:
         for vector in vectors:
             bound(vector)
 
-    setup, single, block = map(seconds, (partial(precoder.prepare, H), one_by_one, partial(bound, symbols)))
+    setup, single, block = map(seconds, (set_up, one_by_one, partial(bound, symbols)))
     highs = highs_seconds(H, symbols[:4], modulation, phases).mean()
-    return [setup, single / SINGLE_CALLS, block / BLOCK, highs]
+    return [setup / SET_UPS, single / SINGLE_CALLS, block / BLOCK, highs]
 
 
 def main() -> None:

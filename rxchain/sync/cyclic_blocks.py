@@ -17,7 +17,6 @@ from rxchain.sync.resampling import (
     STRETCH,
     Grid,
     Track,
-    conjugate,
     empty_track,
     grid_for,
     load,
@@ -54,7 +53,7 @@ class CyclicBlocks:
 
     def swap(self) -> None:
         """Undo a swap of I and Q, before the phase is set."""
-        _conjugate(self.track)
+        self.track.samples[1] *= -1
         self.track.state[[CARRIER, DC_IMAG]] *= -1
 
     def turn(self, carrier: float, phase: float = 0.0) -> None:
@@ -83,11 +82,6 @@ class CyclicBlocks:
 @kernel
 def _load(track: Track, grid: Grid, filtered: Complex, first: float) -> None:
     load(track, grid, filtered, first)
-
-
-@kernel
-def _conjugate(track: Track) -> None:
-    conjugate(track)
 
 
 @kernel

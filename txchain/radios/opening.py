@@ -57,8 +57,9 @@ class RadioSetup:
         seed: int,
         air: tuple[EmulatedRadio, float] | None = None,
         record: tuple[str, Callable[[Path], Mapping[str, Any]]] | None = None,
+        prefix: int = 0,
     ) -> Iterator[AlignedRadio]:
-        """The radio, aligned and sounded.
+        """The radio, aligned and sounded: for taps, if the link has a `prefix`.
 
         Stand-ins are joined by `air`, an emulator and its noise variance. `record` is a folder, and what
         gives its fields once the devices are open, so that a failure to open spares an earlier take.
@@ -70,7 +71,7 @@ class RadioSetup:
             )
             if folder and record:
                 frontend = stack.enter_context(Recorder(frontend, folder, record[1](folder)))
-            radio = AlignedRadio(frontend, pulse, phases, seed)
+            radio = AlignedRadio(frontend, pulse, phases, seed, prefix)
             radio.align()
             if self._bench and isinstance(self._kind, VirtualIio) and self._kind.fault:
                 self._bench.inject(self._kind.fault, _FAULT_AFTER)

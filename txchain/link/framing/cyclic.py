@@ -21,15 +21,11 @@ class Cyclic(Framed):
         """OFDM's preamble is precoded once for a channel. All the rest goes in one call, at one scale."""
         format, waveform = self.format, bound.precoder.waveform
         size, prefix = waveform.block_size(format.length), waveform.prefix or 0
-        blank = np.zeros((format.length, bound.users), complex)
-        blank[format.known_places] = format.known_symbols[:, : bound.users]
         lead = format.lead if isinstance(waveform, Ofdm) else 0
-        preamble = [bound(blank[:lead]).x] if lead else []
+        preamble = [bound(format.preamble[:, : bound.users]).x] if lead else []
 
         def modulate(symbols: Complex) -> tuple[Sequence[Precoded], Complex, float]:
-            frame = blank.copy()
-            frame[format.data_places] = symbols
-            parts, seconds = timed(bound, [frame[lead:]])
+            parts, seconds = timed(bound, [self.with_known(symbols)[lead:]])
             blocks = np.concatenate([*preamble, parts[0].x], dtype=np.complex64)
             return parts, with_prefixes(blocks, size, prefix), seconds
 

@@ -12,10 +12,10 @@ from rxchain.receiver import Frame, Receiver
 from rxchain.support.arrays import Bits, Complex, Integer
 from rxchain.waveforms.frames import FrameFormat
 from rxchain.waveforms.modulation import waveform_from
-from rxchain.waveforms.pulses import pulse_from
-from txchain.link.framing.base import Framing, Modulator, described, timed
+from rxchain.waveforms.pulses import pulse_from, shape_whole
+from txchain.link.framing.base import Framing, Modulator, described, timed, with_prefixes
 from txchain.link.framing.matching import matched
-from txchain.link.results import Arrival, Block, Reception
+from txchain.link.results import Arrival, Block, Reception, Sent
 from txchain.link.settings import Settings
 from txchain.link.source import Chunk
 from txchain.plugins import label
@@ -55,6 +55,23 @@ class Framed(Framing):
         ]
         messages = self.format.messages(packets)
         return messages, self.format.labels(messages)
+
+    def with_known(self, symbols: Complex) -> Complex:
+        """(places, users): the whole frame around its data."""
+        frame = np.empty((self.format.length, self._users), complex)
+        frame[self.format.known_places] = self.format.known_symbols[:, : self._users]
+        frame[self.format.data_places] = symbols
+        return frame
+
+    def warm_up(self, sent: Sent) -> None:
+        """Receive a flawless copy of a frame, and count its errors, so that all those kernels are loaded."""
+        format, waveform = self.format, self.format.waveform
+        clean = waveform.modulate(self.with_known(sent.symbols))
+        samples = shape_whole(
+            format.pulse, with_prefixes(clean, waveform.block_size(len(clean)), waveform.prefix or 0)
+        )
+        for block in self.blocks([self.receive(Arrival([sent], samples), Turn())], 0):
+            _ = block.found.equalized, [frame.snr_db for frame in block.frames if frame]
 
     def modulator(self, bound: BoundPrecoder) -> Modulator:
         """The known symbols are precoded once for a channel, and the data for each frame."""

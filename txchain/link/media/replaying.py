@@ -7,6 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from rxchain.waveforms.modulation import waveform_from
 from txchain.files.atomic import replacing
 from txchain.files.payloads import payload_bytes
 from txchain.link.settings import Settings
@@ -42,6 +43,10 @@ def as_recorded(settings: Settings, fields: Mapping[str, Any], folder: Path) -> 
     )
     if "own_precoder" in fields and "precoder" in settings.given:
         recorded = replace(recorded, precoder=settings.precoder)
+    if settings.waveform is not None and (given := waveform_from(settings.waveform)).prefix is None:
+        taken_with = waveform_from(recorded.waveform)
+        if replace(given, prefix=taken_with.prefix) == taken_with:  # the same flag, before it was settled
+            settings = replace(settings, waveform=recorded.waveform)
     for name in (*_RECORDED, "input", "record"):
         if getattr(settings, name) not in (getattr(defaults, name), getattr(recorded, name)):
             raise ValueError(f"{name} cannot be set in a replay, which sends what {folder} holds")

@@ -10,9 +10,11 @@ from pathlib import Path
 import numpy as np
 
 from rxchain.support.arrays import Complex
+from rxchain.waveforms.modulation import waveform_from
 from rxchain.waveforms.pulses import pulse_from, shape_whole
 from txchain.channels.sequence import Channels
 from txchain.files.atomic import check_writable, replacing
+from txchain.link.framing.framed import Framed
 from txchain.link.media.base import Findings, Job, Medium, arrived
 from txchain.link.media.replaying import check_recordable, recording_fields
 from txchain.link.media.sampled import emulated_radio
@@ -20,13 +22,16 @@ from txchain.link.results import Arrival, Sent
 from txchain.link.settings import SIMULATION, Settings
 from txchain.link.source import Chunk
 from txchain.link.transmitter import Csi, Transmitter
+from txchain.multipath import Channel, Multipath, taps_of
 from txchain.radios.calibration.aligned_radio import AlignedRadio
 from txchain.radios.calibration.diagnostics import device_figures, device_notes, user_figures, whitened
+from txchain.radios.calibration.tap_procedure import TapProcedure
+from txchain.radios.calibration.tap_sounding import prefix_notes
 from txchain.radios.opening import RadioSetup
 from txchain.seeds import complex_normal, generator
-from txchain.threads import Turn
 
 MAX_SAVED_SOUNDINGS = 1000
+_MANY_TAPS = 32
 
 
 class Radios(Medium):
@@ -44,7 +49,8 @@ class Radios(Medium):
         self._pulse, self.description = pulse_from(settings.pulse), setup.description
         one_channel = dict.fromkeys(("channel_error", "coherence"), "stand-ins sound their one channel")
         self.idle = one_channel if channels else SIMULATION
-        self._sounded: list[Complex] = []
+        self._prefix, self._needed_prefix = waveform_from(settings.waveform).prefix or 0, 0
+        self._sounded: list[Channel] = []
         self._radio: AlignedRadio
 
     def open(self, phases: float | None) -> AbstractContextManager[AlignedRadio]:
@@ -52,13 +58,17 @@ class Radios(Medium):
         air = None if channels is None else (emulated_radio(settings, channels), settings.noise_var)
         fields = partial(recording_fields, settings, phases)
         record = None if settings.record is None else (settings.record, fields)
-        return self._setup.open(self._pulse, phases, settings.seed, air, record)
+        return self._setup.open(self._pulse, phases, settings.seed, air, record, self._prefix)
 
     def warm_up(self, transmitter: Transmitter, chunk: int = 0) -> None:
         """Meet any error of the precoder's, too, before a transmitter is on."""
-        H = complex_normal(generator(0, "warm-up"), self._settings.users or 1, self._settings.antennas or 1)
-        sent = transmitter.send(Chunk(0, 0), Csi(H, H, 0.01, 1))
-        transmitter.framing.receive(Arrival([sent], shape_whole(self._pulse, sent.signal) @ H[:1].T), Turn())
+        size = min(self._prefix, _MANY_TAPS) + 1, self._settings.users or 1, self._settings.antennas or 1
+        H = complex_normal(generator(0, "warm-up"), *size)
+        # A precoder may treat a few taps and many in different ways.
+        for known in [Multipath(H[:taps]) for taps in (1, len(H))] if self._prefix else H:
+            sent = transmitter.send(Chunk(0, 0), Csi(known, known, 0.01, 1))
+        assert isinstance(transmitter.framing, Framed)
+        transmitter.framing.warm_up(sent)
 
     def jobs(self, chunks: Iterable[Chunk], transmitter: Transmitter, stack: ExitStack) -> Iterator[Job]:
         self._radio = radio = stack.enter_context(self.open(transmitter.precoder.phases))
@@ -76,15 +86,25 @@ class Radios(Medium):
             return shape_whole(self._pulse, np.concatenate([one.signal for one in sent]))
 
         bursts = ((frames, list[Sent]()) for frames in iter(lambda: list(islice(waiting, per_burst)), []))
+        air = radio.frontend.events()["air"]
         for (_, sent), heard in radio.stream(bursts, render):
             if len(self._sounded) < (MAX_SAVED_SOUNDINGS if self._settings.save_channel else 1):
                 self._sounded.append(whitened(radio))
-            yield arrived(Arrival(sent, heard))
+            if isinstance(radio.procedure, TapProcedure):
+                self._needed_prefix = max(self._needed_prefix, radio.procedure.sounded.needed_prefix)
+            # Gaps and faults show in the air time, but a replay has only its total.
+            before, air = air, radio.frontend.events()["air"]
+            yield arrived(
+                Arrival(sent, heard, overhead=max(air - before - len(heard), radio.procedure.overhead))
+            )
 
     def findings(self, batches: int) -> Findings:
         figures, notes = {"devices": device_figures(self._radio)}, device_notes(self._radio)
         if (path := self._settings.save_channel) is not None:
-            notes.append(f"To simulate the sounded channel: --channel {path} --axes other,users,antennas")
+            axes = "other,taps,users,antennas" if self._prefix else "other,users,antennas"
+            notes.append(f"To simulate the sounded channel: --channel {path} --axes {axes}")
+        if not self._channels or self._channels.taps - 1 <= self._prefix:  # or else the link says so already
+            notes += prefix_notes(self._needed_prefix, self._prefix)
         if self._channels:
             figures = {"channel": self._channels.describe(1)} | figures
             notes += self._channels.advice(figures["channel"])
@@ -92,5 +112,9 @@ class Radios(Medium):
 
     def _save_channel(self) -> None:
         if self._settings.save_channel is not None and self._sounded:
+            sounded = list(map(taps_of, self._sounded))
+            taps = np.zeros((len(sounded), max(map(len, sounded)), *sounded[0].shape[1:]), complex)
+            for padded, own in zip(taps, sounded, strict=True):
+                padded[: len(own)] = own
             with replacing(self._settings.save_channel) as draft, draft.open("wb") as file:
-                np.save(file, np.array(self._sounded))
+                np.save(file, taps if self._prefix else taps[:, 0])

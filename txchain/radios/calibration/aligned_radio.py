@@ -4,7 +4,7 @@ import time
 from collections import Counter, deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from txchain.radios.calibration import checks
 from txchain.radios.calibration.markers import PAUSE
 from txchain.radios.calibration.procedure import Procedure, State
 from txchain.radios.calibration.procedure_1 import Procedure1
+from txchain.radios.calibration.tap_procedure import SoundedTaps, TapProcedure
 from txchain.radios.faults import RadioFailure, RadioFault
 from txchain.radios.testbed.frontend import Frontend
 
@@ -24,13 +25,21 @@ T = TypeVar("T")
 class AlignedRadio(Radio):
     """After `align`, `channel` is the latest (users, antennas) sounding, in units of the ADCs' full scale.
 
+    With a `prefix`, taps are sounded, and `channel` is a `Multipath`.
     A burst that fails a check of the `procedure` is never passed on.
     """
 
-    def __init__(self, frontend: Frontend, pulse: Pulse, phases: float | None = 4, seed: int = 0) -> None:
+    def __init__(
+        self, frontend: Frontend, pulse: Pulse, phases: float | None = 4, seed: int = 0, prefix: int = 0
+    ) -> None:
         self.frontend, self._layout, self._oversampling = frontend, frontend.layout, pulse.oversampling
         self.antennas, self.users = len(self._layout.antennas), len(self._layout.users)
-        self.procedure = (Procedure1 if frontend.procedure == 1 else Procedure)(frontend, pulse, phases, seed)
+        flat = Procedure1 if frontend.procedure == 1 else Procedure
+        self.procedure = (
+            TapProcedure(frontend, pulse, phases, seed, prefix)
+            if prefix
+            else flat(frontend, pulse, phases, seed)
+        )
         self._failures = 0
         self._tuning: int | None = None  # of the frontend, when it was aligned
         self.faults: Counter[str] = Counter()
@@ -40,8 +49,9 @@ class AlignedRadio(Radio):
         """Seconds from taking each of `stream`'s latest jobs until the caller had dealt with its result."""
 
     @property
-    def channel(self) -> Complex:
-        return self._current().sounded.channel
+    def channel(self) -> Any:
+        sounded = self._current().sounded
+        return sounded.multipath if isinstance(sounded, SoundedTaps) else sounded.channel
 
     @property
     def noise_var(self) -> Real:

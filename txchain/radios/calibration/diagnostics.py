@@ -5,15 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from rxchain.support.arrays import Complex
+from txchain.multipath import Channel, Multipath, taps_of
 from txchain.radios.calibration.aligned_radio import AlignedRadio
 
 _SOME_ECHOES = 0.003  # -25 dB
 
 
-def whitened(radio: AlignedRadio) -> Complex:
+def whitened(radio: AlignedRadio) -> Channel:
     """The sounded channel at a noise variance of 1, whatever each user's receive gain."""
-    return radio.channel / np.sqrt(radio.noise_var)[:, None]
+    taps = taps_of(radio.channel) / np.sqrt(radio.noise_var)[:, None]
+    return Multipath(taps) if isinstance(radio.channel, Multipath) else taps[0]
 
 
 def device_figures(radio: AlignedRadio) -> dict[str, Any]:
@@ -41,10 +42,12 @@ def device_figures(radio: AlignedRadio) -> dict[str, Any]:
     }
 
 
-def user_figures(radio: AlignedRadio, first_sounding: Complex) -> dict[str, list[float]]:
+def user_figures(radio: AlignedRadio, first_sounding: Channel) -> dict[str, list[float]]:
     """One value for each user. `first_sounding` is `whitened`."""
     return {
-        "sounded_snr_db": (10 * np.log10(np.mean(abs(first_sounding) ** 2, axis=1))).tolist(),
+        "sounded_snr_db": (
+            10 * np.log10((abs(taps_of(first_sounding)) ** 2).sum(axis=0).mean(axis=1))
+        ).tolist(),
         "carrier_offset_hz": np.rint(radio.carrier_offsets * radio.frontend.layout.rate).astype(int).tolist(),
         "drift_db": (10 * np.log10(radio.worst_drift.clip(1e-12))).tolist(),
         "leakage_db": (10 * np.log10(radio.procedure.leakage.clip(1e-12))).tolist(),
@@ -73,7 +76,7 @@ def device_notes(radio: AlignedRadio) -> list[str]:
         if (echoes > share / 10).any():
             notes.append(
                 f"Echoes arrive {-10 * np.log10(echoes.max()):.0f} dB below the signal and in other symbols, "
-                "which limits the sounded SNR at any gain; lower the rate."
+                "which limits the sounded SNR at any gain; lower the rate, or give --waveform single."
             )
     if radio.counts["drifted"]:
         notes.append("The channel drifted far between soundings, which costs bits; lower sound_every.")

@@ -5,13 +5,13 @@ All are sent on every antenna at once and keep to four of the precoder's phases,
 
 import math
 from dataclasses import dataclass
-from itertools import count
 
 import numpy as np
 from scipy import fft
 
 from rxchain.support.arrays import Complex, Integer, Real
 from rxchain.waveforms.pulses import Pulse, shape_whole
+from rxchain.waveforms.tap_sounding import legendre
 from txchain.radios.calibration.sounding import first_point
 from txchain.seeds import generator
 
@@ -39,7 +39,7 @@ class Probes:
         self.antennas, self.pulse, self._seed = antennas, pulse, seed
         self._first_point = np.complex64(first_point(phases, antennas))
         self._marker_length = _stretched(_MARKER, 5 * _MARKER_HEARD / snr)
-        sequence = _legendre(_stretched(max(2048, WINDOW * antennas), HEARD * antennas / snr))
+        sequence = legendre(_stretched(max(2048, WINDOW * antennas), HEARD * antennas / snr))
         places = np.arange(-WINDOW, len(sequence) + WINDOW)[:, None] - WINDOW * np.arange(antennas)
         self.comb = shape_whole(self.pulse, self._first_point * sequence[places % len(sequence)])
         """One periodic sequence, which each antenna sends `WINDOW` symbols after the one before."""
@@ -169,11 +169,3 @@ def _stretched(length: int, wanted: float) -> int:
 def _moving_sum(values: np.ndarray, width: int) -> np.ndarray:
     sums = np.concatenate([[0], np.cumsum(values, dtype=np.result_type(values, float))])
     return (sums[width:] - sums[:-width]).astype(values.dtype)
-
-
-def _legendre(least: int) -> Real:
-    """A sequence of +-1, of at least that length, whose periodic correlation is -1 at every lag but 0."""
-    prime = next(p for p in count(least | 3, 4) if all(p % d for d in range(3, math.isqrt(p) + 1, 2)))
-    sequence = np.full(prime, -1, np.float32)
-    sequence[np.arange(prime) ** 2 % prime] = 1
-    return sequence

@@ -27,7 +27,7 @@ _ROUNDS = 8  # soundings in one alignment, at most
 _NOISE_JUMP = 2.0
 _MAX_SET_ASIDE = 3  # soundings in a row, after which the noise is taken to have risen for good
 _MUCH_DRIFT = 0.03  # -15 dB
-_MANY_ECHOES = 0.01  # -20 dB
+MANY_ECHOES = 0.01  # -20 dB
 
 
 @dataclass(frozen=True)
@@ -68,6 +68,7 @@ class Procedure:
         self.carrier_offsets: Real = np.zeros(self.users)  # in cycles per sample
         self.leakage, self.echoes, self.worst_drift = np.zeros((3, self.users))  # as shares of the power
         self.counts: Counter[str] = Counter()
+        self.overhead = 0  # the samples of a burst beside those that `receive` returns
 
     def align(self) -> None:
         """Measure the carrier offsets and the chains' delays, correct them, and sound the channel."""
@@ -90,18 +91,13 @@ class Procedure:
             if self.counts["set aside"] > aside:
                 continue
             assert self.state is not None
-            # The comb has no interference among the antennas, so it knows the delays better.
-            peaks, self.echoes = paths(self._taps, oversampling)
-            better = settle(peaks, self.delays, self.layout, oversampling)
-            noise = self.state.sounded.noise_var
+            noise, better = self.state.sounded.noise_var, self._better_delays(round)
             if round < 2 and np.ptp(better - self.delays) > oversampling * (0.002, 0.1)[round]:
                 self.delays, self.state = better, None
             elif round and (noise < _NOISE_JUMP * quietest).all():  # interference can spoil any one sounding
                 break
             quietest = np.minimum(quietest, noise)
-        assert self.state is not None
-        if self.echoes.max() < _MANY_ECHOES:  # or else the paths' delays say little about the chains'
-            checks.check_alignment(self.state.profiles, self.layout, oversampling)
+        self._check_alignment()
 
     def send(self, samples: Complex) -> None:
         self._serial += 1
@@ -111,6 +107,7 @@ class Procedure:
         self.frontend.send(
             np.concatenate(parts, dtype=np.complex64), np.ceil(self.delays.max()) - self.delays
         )
+        self.overhead = sum(map(len, parts)) - len(samples) - 2 * PAUSE
         self.under_way.append(Burst(self._serial, len(samples), (head, tail)))
 
     def receive(self, in_step: bool = False) -> Complex:
@@ -130,14 +127,29 @@ class Procedure:
         self.carrier_offsets = np.array([finder.carrier.offset for finder in self._finders])
         self._check_chains(parts[:, data:].T, capture)
         self.counts["clipped"] += sum(finder.clipped for finder in self._finders)
-        signal = np.mean(abs(self._channel) ** 2, axis=1)
-        self.leakage = np.array([finder.carrier.leakage for finder in self._finders]) / signal
+        self.leakage[:] = [finder.carrier.leakage for finder in self._finders] / self._signal_powers()
         return parts[:, :data].T
 
     def _suit(self, snr: float) -> None:
         """Make the probes and the sounding long enough for the weakest user."""
         self._probes = Probes(self.antennas, self._pulse, self._phases, self._seed, snr)
-        self.sounder = Sounder(self.antennas, self._pulse, self._phases, snr)
+        self.sounder = self._sounder_for(snr)
+
+    def _sounder_for(self, snr: float) -> Sounder:
+        return Sounder(self.antennas, self._pulse, self._phases, snr)
+
+    def _signal_powers(self) -> Real:
+        return np.mean(abs(self._channel) ** 2, axis=1)
+
+    def _better_delays(self, round: int) -> Real:
+        """The comb has no interference among the antennas, so it knows the delays better than the search."""
+        peaks, self.echoes = paths(self._taps, self._pulse.oversampling)
+        return settle(peaks, self.delays, self.layout, self._pulse.oversampling)
+
+    def _check_alignment(self) -> None:
+        assert self.state is not None
+        if self.echoes.max() < MANY_ECHOES:  # or else the paths' delays say little about the chains'
+            checks.check_alignment(self.state.profiles, self.layout, self._pulse.oversampling)
 
     def _better_named(self, fault: RadioFault, burst: Burst, user: int, samples: Complex) -> RadioFault:
         if fault.kind == "lost burst" and self.layout.depth == 1:

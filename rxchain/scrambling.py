@@ -1,5 +1,7 @@
 """Scrambling, which gives any payload the even spread of symbols that a blind receiver relies on."""
 
+from functools import lru_cache
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -17,7 +19,12 @@ def scramble(bits: Bits, key: int) -> Bits:
 
 def scramble_bytes(data: bytes, key: int) -> bytes:
     """The same for bytes, high bit first."""
-    return (np.frombuffer(data, np.uint8) ^ _gold_sequence(key % 2**31, len(data))).tobytes()
+    return (int.from_bytes(data) ^ _gold_number(key % 2**31, len(data))).to_bytes(len(data))
+
+
+@lru_cache(maxsize=32)  # a user's trailers all have one key
+def _gold_number(key: int, size: int) -> int:
+    return int.from_bytes(_gold_sequence(key, size).tobytes())
 
 
 @kernel(nogil=False)

@@ -6,4 +6,3 @@ MAX_PHASES = 64
 MAX_BLOCK = 65_536
 MAX_ARRAY_BYTES = 2 * 2**30  # one array in a channel file, judged from its header
 MAX_TAPS = 1024
-MAX_TRANSFORM = 8192

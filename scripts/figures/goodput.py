@@ -44,7 +44,11 @@ def main(channels: int) -> None:
     rows = []
     for precoder in LABELS:
         curve = best_goodputs(precoder, channels)
-        print(precoder, " ".join(f"{snr}:{value:.2f}" for snr, value in zip(SNRS, curve, strict=True)), flush=True)
+        print(
+            precoder,
+            " ".join(f"{snr}:{value:.2f}" for snr, value in zip(SNRS, curve, strict=True)),
+            flush=True,
+        )
         link = {"precoder": precoder, "antennas": 64, "users": 8, "receiver": "blind receiver"}
         rows += [link | {"snr_db": snr, "goodput": value} for snr, value in zip(SNRS, curve, strict=True)]
     title = "64 antennas x 8 users, blind receivers, the best modulation and LDPC rate"

@@ -9,7 +9,8 @@ import numpy as np
 
 from rxchain.support.arrays import Complex, Integer, Real
 from rxchain.support.specs import option
-from txchain.limits import MAX_TAPS, MAX_TRANSFORM
+from rxchain.waveforms.modulation import MAX_TRANSFORM
+from txchain.limits import MAX_TAPS
 
 _ERROR = 1e-4
 _LEAST_BAND_GAIN = 0.8  # too few taps can follow the band only by swelling outside it

@@ -74,7 +74,7 @@ def own_values(
     config: str | None, flags: dict[str, Any], tolerated: Collection[str] = ()
 ) -> tuple[dict[str, Any], dict[str, str]]:
     """One file may describe a whole link. Returns what applies to this command, and the idle rest."""
-    values = merged(config, dict.fromkeys((*specs.options_of(Settings), "plot")) | flags)
+    values = merged(config, dict.fromkeys((*specs.options_of(Settings), "plot", "live", "live_port")) | flags)
     idle = {
         key: "they are for the rest of the link" for key in values if key in tolerated or key not in flags
     }

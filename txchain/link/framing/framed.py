@@ -7,6 +7,7 @@ from contextlib import nullcontext
 import numpy as np
 
 from rxchain.coding.registry import code_from
+from rxchain.jit import kernel
 from rxchain.packets.format import Packet
 from rxchain.receiver import Frame, Receiver
 from rxchain.support.arrays import Bits, Complex, Integer
@@ -81,14 +82,20 @@ class Framed(Framing):
         def in_blocks(symbols: Complex) -> list[Complex]:
             return [symbols[start : start + step] for start in range(0, len(symbols), step)]
 
-        known = [bound(block).x for block in in_blocks(format.known_symbols[:, : bound.users])]
+        def joined(parts: Sequence[Precoded], vectors: int) -> Complex:
+            x = parts[0].x if len(parts) == 1 else np.concatenate([part.x for part in parts])
+            if x.shape != (wanted := (vectors, bound.antennas)):
+                raise TypeError(f"{bound.precoder.name} must return x of shape {wanted}, not {x.shape}")
+            return np.ascontiguousarray(x, np.complex64)
+
+        blocks = in_blocks(format.known_symbols[:, : bound.users])
+        known = joined([bound(block) for block in blocks], len(format.known_places))
 
         def modulate(symbols: Complex) -> tuple[Sequence[Precoded], Complex, float]:
             parts, seconds = timed(bound, in_blocks(symbols))
             vectors = np.empty((format.length, bound.antennas), np.complex64)
-            for places, signals in (format.known_places, known), (format.data_places, [p.x for p in parts]):
-                for start, signal in zip(range(0, len(places), step), signals, strict=True):
-                    vectors[places[start : start + step]] = signal
+            _scatter(vectors, format.known_places, known)
+            _scatter(vectors, format.data_places, joined(parts, len(symbols)))
             return parts, vectors, seconds
 
         return modulate
@@ -105,3 +112,12 @@ class Framed(Framing):
     def blocks(self, receptions: Iterable[Reception], latency: int) -> Iterator[Block]:
         horizon = 3 + latency // (self.format.length * self.format.pulse.oversampling)
         return matched(receptions, self.format, horizon, self._gmi)
+
+
+@kernel
+def _scatter(vectors: Complex, places: Integer, rows: Complex) -> None:
+    """vectors[places] = rows, which NumPy does entry by entry and with the GIL held."""
+    for i in range(len(places)):
+        target, source = vectors[places[i]].view(np.int64), rows[i].view(np.int64)
+        for n in range(len(source)):
+            target[n] = source[n]

@@ -79,7 +79,9 @@ def _find_tones(samples: Complex, symbols: int, oversampling: int) -> list[tuple
         start = when * (width // 3)
         whole = abs(fft.fft(samples[max(start - width, 0) : start + 2 * width], 16 * width)) ** 2
         around = whole.take(np.arange(16 * place - 16, 16 * place + 17), mode="wrap")
-        lines.append((float(own[when, place]) / width**2, offsets[place] + (summit(around) / 16 - 1) / width))
+        lines.append(
+            (float(own[when, place]) / width**2, float(offsets[place]) + (summit(around) / 16 - 1) / width)
+        )
     return lines
 
 

@@ -13,9 +13,9 @@ from rxchain.support import specs
 from tests.command import run_json, txchain_command
 from txchain import plugins
 from txchain.cli.main import txchain
-from txchain.link.diagnostics import MODELS
 from txchain.link.settings import SLOTS, Settings
 from txchain.precoders.registry import build_precoder
+from txchain.runs.diagnostics import MODELS
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -16,11 +16,7 @@ if TYPE_CHECKING:
     from txchain.experiments.sweeps.running import sweep as sweep
     from txchain.files.channels import load_channel as load_channel
     from txchain.files.recordings import open_recording as open_recording
-    from txchain.link.report import Report as Report
     from txchain.link.results import Block as Block
-    from txchain.link.running import open_radio as open_radio
-    from txchain.link.running import run as run
-    from txchain.link.running import stream as stream
     from txchain.multipath import Multipath as Multipath
     from txchain.precoders.base import Precoder as Precoder
     from txchain.precoders.bound import BoundPrecoder as BoundPrecoder
@@ -31,6 +27,10 @@ if TYPE_CHECKING:
     from txchain.precoders.results import Precoded as Precoded
     from txchain.precoders.results import Solution as Solution
     from txchain.radios.base import Radio as Radio
+    from txchain.runs.report import Report as Report
+    from txchain.runs.running import open_radio as open_radio
+    from txchain.runs.running import run as run
+    from txchain.runs.running import stream as stream
     from txchain.solvers.phases import quantize as quantize
 
 _HOMES = {
@@ -39,8 +39,8 @@ _HOMES = {
     "precode": "txchain.precoders.registry",
     "precoder": "txchain.precoders.registry",
     "quantize": "txchain.solvers.phases",
-    "run": "txchain.link.running",
-    "stream": "txchain.link.running",
+    "run": "txchain.runs.running",
+    "stream": "txchain.runs.running",
     "sweep": "txchain.experiments.sweeps.running",
     "plot": "txchain.experiments.sweeps.plot",
     "Precoder": "txchain.precoders.base",
@@ -50,9 +50,9 @@ _HOMES = {
     "qam_ser_bound": "txchain.precoders.common.error_bounds",
     "fit_amplifier": "txchain.emulation.memory_polynomial",
     "open_recording": "txchain.files.recordings",
-    "open_radio": "txchain.link.running",
+    "open_radio": "txchain.runs.running",
     "Block": "txchain.link.results",
-    "Report": "txchain.link.report",
+    "Report": "txchain.runs.report",
     "BoundPrecoder": "txchain.precoders.bound",
     "Precoded": "txchain.precoders.results",
     "Multipath": "txchain.multipath",

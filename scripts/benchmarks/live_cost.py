@@ -11,9 +11,9 @@ from time import perf_counter, process_time, thread_time
 
 import numpy as np
 
-from txchain.link.running import run_link
 from txchain.link.settings import Settings
 from txchain.live.page import LivePage
+from txchain.runs.running import run_link
 
 LINKS = {
     "8x2 at symbol rate": {"antennas": 8, "users": 2},

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from txchain.link.report import Report
-from txchain.link.running import run_link
 from txchain.link.settings import Settings
 from txchain.plots.style import curve_style, figure
+from txchain.runs.report import Report
+from txchain.runs.running import run_link
 
 TARGET = 1e-3
 _DECADES_PER_DB = 0.3  # a first guess at the slope of an error-rate curve there

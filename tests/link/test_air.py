@@ -14,7 +14,6 @@ from scipy.linalg import hadamard
 import txchain
 from tests.radios import soapy_standin as soapy
 from tests.radios.benches import all_silent, iio_bench, need_iio, soapy_bench, written
-from txchain.link.running import run_link
 from txchain.link.settings import Settings
 from txchain.radios import opening
 from txchain.radios.calibration.aligned_radio import AlignedRadio
@@ -24,6 +23,7 @@ from txchain.radios.standins.hardware import Hardware
 from txchain.radios.standins.iiod import Iiod
 from txchain.radios.testbed import array
 from txchain.radios.testbed.array import Testbed
+from txchain.runs.running import run_link
 
 OFFSETS = {"oscillator": "carrier_percent=1,clock_ppm=20", "propagation": "delay=30,delay_spread=10"}
 VIRTUAL = {"radio": "virtual-iio", "antennas": 8, "users": 2, "snr": 25}

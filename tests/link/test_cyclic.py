@@ -4,9 +4,9 @@ from numpy.testing import assert_allclose
 
 import txchain
 from txchain.files.recordings import open_recording
-from txchain.link.from_file import receive_recordings
 from txchain.link.settings import Settings
-from txchain.link.to_file import precode_to_file
+from txchain.runs.from_file import receive_recordings
+from txchain.runs.to_file import precode_to_file
 
 OFDM = "ofdm:size=64,used=52"
 SMALL = {"antennas": 32, "users": 2, "modulation": "16qam", "workers": 1}

@@ -18,8 +18,8 @@ from tests.command import COMMAND, refusal, run_json, txchain_command
 from tests.radios.benches import need_iio
 from txchain import memory
 from txchain.files.symbols import read_symbols
-from txchain.link.running import Interrupted, run_link
 from txchain.link.settings import Settings
+from txchain.runs.running import Interrupted, run_link
 
 SMALL = {"antennas": 16, "users": 2, "precoder": "zf"}
 PATHS = {"symbol rate": {}, "frames": {"pulse": "rrc"}, "radios": {"radio": "virtual-iio"}}
@@ -149,6 +149,10 @@ def test_after_ctrl_c_the_command_prints_plots_and_saves_the_channel(tmp_path):
         "run --input a.png --plot a.png",
         "run link.toml --output link.toml",
         "run --input a.partial.png --output a.png --pulse rect",
+        "run --channel H.npy --delays rx.npy --output rx.npy",
+        "run --stages mine.py:same --output mine.py",
+        "run --input - --output a",
+        "receive --input rx.npy --amplifier polynomial:file=a --output a",
         "precode --channel H.npy --output H.npy",
         "precode --symbols H.npy --output H.npy",
         "receive --input rx.npy --output rx.npy",
@@ -159,9 +163,11 @@ def test_no_command_destroys_what_it_reads(line, tmp_path):
         (tmp_path / name).write_text("# precious")
     np.save(tmp_path / "H.npy", np.eye(2, 4) * 1j)
     np.save(tmp_path / "rx.npy", np.ones((400, 2), complex))
+    (tmp_path / "mine.py").write_text("def same(x): return x")
     os.symlink("a", tmp_path / "link")
     before = {file: file.read_bytes() for file in tmp_path.iterdir()}
-    assert "would replace" in refusal(*line.split(), cwd=tmp_path)
+    with (tmp_path / "a").open() as piped:
+        assert "would replace" in refusal(*line.split(), cwd=tmp_path, stdin=piped)
     assert {file: file.read_bytes() for file in tmp_path.iterdir()} == before
 
 

@@ -19,9 +19,9 @@ from tests.draws import rayleigh
 from tests.radios.benches import need_iio
 from txchain.emulation.amplifier import Rapp
 from txchain.experiments.sweeps.running import SweepKeywords
-from txchain.link.keywords import LinkKeywords
 from txchain.link.settings import Settings
 from txchain.radios.loopback import Loopback
+from txchain.runs.keywords import LinkKeywords
 
 SMALL = {"antennas": 16, "users": 2, "vectors": 1024, "snr": 2}
 FLAGS = ("--antennas", 16, "--users", 2, "--vectors", 1024, "--snr", 2)

@@ -8,10 +8,10 @@ import pytest
 from scripts.support.browser import CHROMIUM, Browser
 from tests.live.pages import SMALL, port_of
 from tests.radios.benches import iio_bench, written
-from txchain.link.running import run_link
 from txchain.link.settings import Settings
 from txchain.live import monitor, server
 from txchain.live.page import LivePage
+from txchain.runs.running import run_link
 
 MARKUP = "<img src=x onerror=alert(1)><b id=made>"
 INK = """[...document.querySelectorAll("canvas")].map((canvas) => {

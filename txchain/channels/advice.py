@@ -30,7 +30,10 @@ def channel_advice(
             f"of the power; {cure}"
         )
     if facts.get("real"):
-        yield "The channel has no imaginary part. If the file keeps it apart, see axes and variable."
+        yield (
+            "The channel has no imaginary part. If the file keeps it apart, see axes and variable. "
+            "If I and Q alternate along an axis, name that axis complex."
+        )
     if facts.get("user_gain_spread_db", 0) > 10:
         yield (
             f"The users' gains differ by {facts['user_gain_spread_db']:.0f} dB, "

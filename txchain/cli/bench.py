@@ -50,8 +50,8 @@ def bench(config: str | None, **flags: Any) -> None:
 
     from txchain.experiments.latency.measuring import STAGES, measure_latency
     from txchain.experiments.latency.stages import STAGES as LINK_STAGES
-    from txchain.link.diagnostics import idle_notes
-    from txchain.link.outputs import check_outputs
+    from txchain.runs.diagnostics import idle_notes
+    from txchain.runs.outputs import check_outputs
 
     check_outputs(settings, written={"plot": plot})
     with progress_bar("Timing") as progress:

@@ -47,9 +47,9 @@ def catalogue(name: str | None, as_json: bool) -> None:
 
 def _groups() -> dict[str, dict[str, dict[str, Any]]]:
     from txchain.channels.models import CHANNEL_MODELS
-    from txchain.link.diagnostics import MODELS
     from txchain.precoders import registry
     from txchain.radios.standins.virtual import VirtualIio
+    from txchain.runs.diagnostics import MODELS
 
     groups: dict[str, dict[str, dict[str, Any]]] = {"precoder": {}}
     for name in registry.names():

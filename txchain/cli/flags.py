@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 import click
 
 from rxchain.support import specs
+from txchain import plugins
 from txchain.files.atomic import check_distinct
 from txchain.files.configuration import read_configuration
 from txchain.link.settings import SLOTS, Settings, trusted
@@ -78,4 +79,8 @@ def own_values(
     idle = {
         key: "they are for the rest of the link" for key in values if key in tolerated or key not in flags
     }
+    set_aside = {
+        key: plugins.given_options(values[key]).get("file") for key in idle.keys() & {"dac", "amplifier"}
+    }
+    check_distinct(set_aside, {key: values.get(key) for key in _WRITTEN})
     return {key: value for key, value in values.items() if key not in idle}, idle

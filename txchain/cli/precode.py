@@ -50,7 +50,7 @@ def precode(config: str | None, **flags: Any) -> None:
     if as_json:
         reserve_stdout()
 
-    from txchain.link.to_file import precode_to_file
+    from txchain.runs.to_file import precode_to_file
 
     with progress_bar("Precoding") as progress:
         report = precode_to_file(settings, extras.symbols, extras.sample_rate, progress, idle)

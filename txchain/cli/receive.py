@@ -61,7 +61,7 @@ def receive(config: str | None, **flags: Any) -> None:
     if as_json and values.get("output") == "-":
         raise ValueError("--json and --output - would both write to standard output; give --output a file")
 
-    from txchain.link.from_file import receive_recordings
+    from txchain.runs.from_file import receive_recordings
 
     paths = list(map(str, inputs if isinstance(inputs, list | tuple) else [inputs]))
     with progress_bar("Receiving") as progress:

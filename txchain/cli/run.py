@@ -15,8 +15,8 @@ from txchain.link.settings import Settings
 from txchain.plots.style import check_plot_path
 
 if TYPE_CHECKING:
-    from txchain.link.report import Report
-    from txchain.link.running import Watch
+    from txchain.runs.report import Report
+    from txchain.runs.running import Watch
 
 
 @dataclass(frozen=True)
@@ -59,8 +59,8 @@ def run(config: str | None, **flags: Any) -> None:
     if plot is not None:
         check_plot_path(plot)
 
-    from txchain.link.outputs import check_outputs
-    from txchain.link.running import Interrupted
+    from txchain.runs.outputs import check_outputs
+    from txchain.runs.running import Interrupted
 
     check_outputs(settings, written={"plot": plot})
     try:
@@ -83,7 +83,7 @@ def run(config: str | None, **flags: Any) -> None:
 
 
 def _send(settings: Settings, watch: "Watch | None" = None) -> "Report":
-    from txchain.link.running import run_link
+    from txchain.runs.running import run_link
 
     with progress_bar("Sending") as progress:
         return run_link(settings, progress, watch)

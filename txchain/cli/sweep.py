@@ -1,5 +1,6 @@
 """`txchain sweep`."""
 
+import warnings
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -46,6 +47,12 @@ def sweep(config: str | None, **flags: Any) -> None:
     from txchain.experiments.sweeps.varying import trusted_vary
 
     values = merged(config, flags | {"vary": trusted_vary(flags["vary"])})
+    if "scheduler" in values and flags["scheduler"] is None:
+        warnings.warn(
+            f"{config} sends this sweep to the scheduler at {values['scheduler']}. A Dask scheduler can run "
+            "code on this machine, so use only one that you trust.",
+            stacklevel=1,
+        )
     as_json = values.pop("json", False)
     if as_json:
         reserve_stdout()

@@ -141,7 +141,7 @@ class Settings(ChannelOptions):
     @property
     def files_read(self) -> dict[str, Any]:
         """By the setting that names them. A model's is its option `file`."""
-        files = {name: getattr(self, name) for name in ("input", "channel", "radio")}
+        files = {name: getattr(self, name) for name in ("input", "channel", "delays", "radio")}
         files |= {
             name: plugins.given_options(getattr(self, name)).get("file") for name in ("dac", "amplifier")
         }

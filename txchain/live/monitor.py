@@ -14,13 +14,13 @@ import numpy as np
 from rxchain.metrics.error_rates import BITS, DECODED
 from rxchain.support.arrays import Real
 from rxchain.waveforms.pulses import pulse_from
-from txchain.link.diagnostics import prefix_advice, scale_advice
 from txchain.link.engine import Link
 from txchain.link.media.base import Findings
 from txchain.link.media.testbed import Radios
 from txchain.link.results import Block
 from txchain.live.log import Log
 from txchain.live.pacing import Paced
+from txchain.runs.diagnostics import prefix_advice, scale_advice
 
 TICK_SECONDS = 0.5
 RECENT_SECONDS = 5

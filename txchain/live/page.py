@@ -9,12 +9,12 @@ from typing import Any, Self
 
 from txchain.link.engine import Link
 from txchain.link.results import Block
-from txchain.link.tally import Tally
 from txchain.live.log import Log
 from txchain.live.monitor import TICK_SECONDS, Monitor
 from txchain.live.pacing import Paced
 from txchain.live.server import serve
 from txchain.live.view import View
+from txchain.runs.tally import Tally
 
 _WAIT_SECONDS = 15  # for the end of the run; then the browser asks again
 

@@ -13,7 +13,7 @@ from rxchain.support.arrays import Complex, Real
 from rxchain.waveforms.pulses import pulse_from
 from txchain.link.engine import Link
 from txchain.link.results import Block
-from txchain.link.tally import transmit_figures
+from txchain.runs.tally import transmit_figures
 
 _SPECTRUM_VECTORS = 128
 _EDGES = np.linspace(-2, 2, 258)  # of the spectrum's bins, in symbol rates

@@ -10,7 +10,7 @@ from rxchain.constellations import Constellation, Qam
 from txchain.plots.style import figure, literal
 
 if TYPE_CHECKING:
-    from txchain.link.report import Report
+    from txchain.runs.report import Report
 
 
 def plot_run(report: "Report", path: str | Path) -> None:

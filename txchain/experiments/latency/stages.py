@@ -7,7 +7,7 @@ from typing import Any
 
 from txchain.link.engine import Link
 from txchain.link.media.sampled import Sampled
-from txchain.link.tally import Tally
+from txchain.runs.tally import Tally
 
 STAGES = {
     "bits": "bits, packets and encoder",

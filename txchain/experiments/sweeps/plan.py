@@ -14,10 +14,10 @@ from txchain.experiments.sweeps.options import DEFAULT_SNR, DEFAULT_VECTORS, NOT
 from txchain.experiments.sweeps.ranges import MAX_POINTS, values_of
 from txchain.experiments.sweeps.varying import FIXED, Axis, applied, label_of, labelled, owner_of, take_axes
 from txchain.link.build import build_link
-from txchain.link.diagnostics import idle_notes, idle_settings, prefix_advice, scale_advice
 from txchain.link.settings import CODE_WORD, RECEIVERS, SLOTS, Settings
 from txchain.memory import threads_that_fit
 from txchain.precoders.base import Precoder
+from txchain.runs.diagnostics import idle_notes, idle_settings, prefix_advice, scale_advice
 
 ROUNDED = {  # the settings that a link may have to change, and why
     "block": "a block holds whole OFDM symbols, and no more than all the vectors",
@@ -121,7 +121,7 @@ def plan_sweep(request: Mapping[str, Any]) -> Plan:
     base = Settings.of(**values)
     configuration = _configuration(base, axes, options) | {"snr": snrs}
     configuration["precoder"] = list(dict.fromkeys(curve.label for curve in curves))
-    read = [link.files_read | {"delays": link.delays} for link in links]
+    read = [link.files_read for link in links]
     files_read = {name: [files[name] for files in read] for name in read[0]}
     workers = min(
         threads_that_fit(base.workers, curve.settings.block, curve.facts["antennas"], curve.facts["users"])

@@ -18,9 +18,9 @@ from txchain.experiments.sweeps.records import Record
 from txchain.experiments.sweeps.rows import Rows
 from txchain.experiments.sweeps.tally import Point
 from txchain.experiments.sweeps.varying import trusted_vary
-from txchain.link.diagnostics import info_advice
-from txchain.link.keywords import File, SharedKeywords, documented
 from txchain.link.settings import Settings, trusted
+from txchain.runs.diagnostics import info_advice
+from txchain.runs.keywords import File, SharedKeywords, documented
 
 _SAVE_SECONDS = 1.0
 

@@ -11,12 +11,12 @@ from txchain.errors import TxchainError
 from txchain.files.payloads import payload_file
 from txchain.link.build import build_link
 from txchain.link.engine import Link
-from txchain.link.keywords import LinkKeywords, documented
-from txchain.link.outputs import check_outputs
-from txchain.link.report import Report
 from txchain.link.results import Block
 from txchain.link.settings import Settings, trusted
-from txchain.link.tally import Tally
+from txchain.runs.keywords import LinkKeywords, documented
+from txchain.runs.outputs import check_outputs
+from txchain.runs.report import Report
+from txchain.runs.tally import Tally
 from txchain.threads import one_blas_thread
 
 if TYPE_CHECKING:

@@ -4,10 +4,10 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from txchain.files.atomic import check_distinct
-from txchain.files.payloads import payload_file as payload_file
 from txchain.files.payloads import spare_path
 from txchain.files.sample_names import files_written
 from txchain.link.settings import Settings
+from txchain.plugins import uninstalled_modules
 
 
 def check_outputs(
@@ -19,4 +19,7 @@ def check_outputs(
     if settings.record is not None:
         names = [Path(settings.record, name) for name in ("sent", "received")]
         outputs["record"] = [file for name in names for file in files_written(name, 1)]
+    code = [getattr(module, "__file__", None) for module in uninstalled_modules(settings.objects)]
+    piped = "/dev/stdin" if settings.input == "-" else None  # which may stand for a file
+    read = {"your own code": code, "standard input": piped, **read}
     check_distinct({**settings.files_read, **read}, {**outputs, **written})

@@ -15,15 +15,15 @@ from txchain.files.sample_names import files_written
 from txchain.files.sample_writers import sample_writer
 from txchain.files.symbols import read_symbols
 from txchain.link.build import build_link
-from txchain.link.diagnostics import idle_notes, idle_settings, prefix_advice, scale_advice
 from txchain.link.framing.base import with_prefixes
 from txchain.link.media.files import Unsent
-from txchain.link.outputs import check_outputs
-from txchain.link.report import VERSION
-from txchain.link.running import Progress
 from txchain.link.settings import Settings
 from txchain.link.source import Chunk
-from txchain.link.tally import transmit_figures
+from txchain.runs.diagnostics import idle_notes, idle_settings, prefix_advice, scale_advice
+from txchain.runs.outputs import check_outputs
+from txchain.runs.report import VERSION
+from txchain.runs.running import Progress
+from txchain.runs.tally import transmit_figures
 from txchain.threads import one_blas_thread
 
 _PIECE = 256  # vectors shaped at once

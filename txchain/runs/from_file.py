@@ -12,19 +12,20 @@ from rxchain.packets.reassembly import Reassembly
 from rxchain.receiver import Frame
 from rxchain.waveforms.frames import FrameFormat
 from rxchain.waveforms.modulation import Waveform, waveform_from
-from txchain.files.atomic import check_writable
+from txchain.files.atomic import check_writable, naming
+from txchain.files.payloads import payload_file
 from txchain.files.recordings import open_recording
 from txchain.link.build import with_block
-from txchain.link.diagnostics import idle_notes
 from txchain.link.engine import receptions
 from txchain.link.framing.framed import Framed
 from txchain.link.media.files import Recorded
-from txchain.link.outputs import check_outputs, payload_file
-from txchain.link.report import VERSION
-from txchain.link.running import Progress
 from txchain.link.settings import Settings
 from txchain.plugins import label
 from txchain.radios.calibration.tap_sounding import prefix_notes
+from txchain.runs.diagnostics import idle_notes
+from txchain.runs.outputs import check_outputs
+from txchain.runs.report import VERSION
+from txchain.runs.running import Progress
 
 _FORMAT_KEYS = ("modulation", "block", "pulse", "waveform", "code")
 _MAX_HOLES = 2**30  # bytes
@@ -87,7 +88,10 @@ def receive_recordings(
     listeners = [[_Listener() for _ in range(medium.users)] for medium in media]
     everyone = [listener for group in listeners for listener in group]
     total = sum(recording.length for recording in recordings)
-    with tempfile.TemporaryFile() if settings.output else open(os.devnull, "wb") as file:
+    with (
+        naming(f"a temporary file in {tempfile.gettempdir()}"),
+        tempfile.TemporaryFile() if settings.output else open(os.devnull, "wb") as file,
+    ):
         payload = Reassembly(file, share=len(everyone) == 1)
         for group, medium, framing in zip(listeners, media, framings, strict=True):
             for reception in receptions(medium.jobs(), framing, settings.workers):
@@ -165,7 +169,8 @@ def _failure(listeners: list[_Listener], payload: Reassembly, format: FrameForma
     if not frames:
         return (
             f"no frames of {format.constellation.name} at {format.pulse.oversampling} samples per symbol "
-            "were found; modulation, block, waveform with its prefix, and pulse must be the transmitter's"
+            "were found; modulation, block, waveform with its prefix, and pulse must be the transmitter's. "
+            "For raw samples, see also --datatype, --interleaved and --skip-bytes"
         )
     if payload.first is None:
         return (

@@ -1,7 +1,6 @@
 """Notes that explain a disappointing result, and name the settings that had no effect."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
 
 from rxchain.coding.registry import CODES
 from rxchain.support import specs
@@ -11,11 +10,9 @@ from txchain.emulation.amplifier import AMPLIFIERS
 from txchain.emulation.dac import DACS
 from txchain.emulation.oscillator import OSCILLATORS
 from txchain.emulation.propagation import PROPAGATIONS
+from txchain.link.engine import Link
 from txchain.plugins import given_options
 from txchain.precoders.base import Precoder
-
-if TYPE_CHECKING:
-    from txchain.link.engine import Link
 
 # The built-in models that each of these settings can name.
 MODELS: dict[str, Mapping[str, type]] = {
@@ -43,7 +40,7 @@ def scale_advice(precoder: Precoder, gain: str) -> list[str]:
     ]
 
 
-def prefix_advice(link: "Link") -> list[str]:
+def prefix_advice(link: Link) -> list[str]:
     prefix, needed = link.precoder.waveform.prefix, link.channels.taps - 1
     if prefix is None or prefix >= needed:
         return []
@@ -66,7 +63,7 @@ def info_advice(means: dict[str, float]) -> list[str]:
     return notes
 
 
-def idle_settings(link: "Link") -> dict[str, str]:
+def idle_settings(link: Link) -> dict[str, str]:
     """The settings and options that the user gave to this link in vain, each with the reason.
 
     A medium names the settings that it ignores, and a precoder or a model its own idle options.

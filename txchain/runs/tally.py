@@ -13,12 +13,12 @@ from rxchain.support.arrays import Complex, Real
 from txchain.emulation.spectra import cyclic_spectra, guard_band, shaped_at_users
 from txchain.emulation.transmit_metrics import measure
 from txchain.emulation.transmitter import transmit_chain
-from txchain.link.diagnostics import idle_notes, idle_settings, info_advice, prefix_advice, scale_advice
 from txchain.link.engine import Link
-from txchain.link.report import BINS_PER_E, Report
 from txchain.link.results import Block
 from txchain.link.settings import Settings
 from txchain.precoders.wideband.bound import BoundWideband
+from txchain.runs.diagnostics import idle_notes, idle_settings, info_advice, prefix_advice, scale_advice
+from txchain.runs.report import BINS_PER_E, Report
 
 _POINTS_KEPT = 20_000
 _SPECTRUM_VECTORS = 4096

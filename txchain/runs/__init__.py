@@ -1,0 +1,1 @@
+"""What is made of one link's results: a report, a payload, or a file of samples."""

@@ -3,7 +3,7 @@
 import json
 from collections import Counter
 from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -14,10 +14,11 @@ from rxchain.support.arrays import Complex, Real
 from txchain.errors import TxchainError
 from txchain.files.atomic import replacing
 from txchain.files.recordings import open_recording
-from txchain.files.sample_writers import SampleWriter, sigmf_writer
+from txchain.files.sample_writers import SampleWriter
 from txchain.limits import MAX_USERS
 from txchain.radios.description import MAX_ANTENNAS, MAX_SOUND_EVERY
 from txchain.radios.faults import RadioFailure, RadioFault
+from txchain.radios.recorded import RecordingFiles
 from txchain.radios.testbed.frontend import MAX_DEPTH, PROCEDURE, Frontend, Layout
 
 
@@ -29,13 +30,10 @@ class Recorder(Frontend):
         self.tunings, self._calls = frontend.tunings, 0
         self.real_time = frontend.real_time
         self._annotations: list[dict[str, Any]] = []
-        self._files = ExitStack()
-        self._sent, self._received = (
-            self._files.enter_context(sigmf_writer(folder / name, len(channels), self.layout.rate, fields))
-            for name, channels in (("sent", self.layout.antennas), ("received", self.layout.users))
-        )
-        self._sent.fields |= {"side": "antennas"}
-        self._received.fields |= {"side": "users", "procedure": PROCEDURE, "layout": asdict(self.layout)}
+        layout = self.layout
+        self._files = RecordingFiles(folder, len(layout.antennas), len(layout.users), fields, layout.rate)
+        self._sent, self._received = self._files.sent, self._files.received
+        self._received.fields |= {"procedure": PROCEDURE, "layout": asdict(layout)}
         self._received.fields |= {"faults": [], "burst_lengths": []}
 
     def send(self, samples: Complex, holds: Real) -> None:

@@ -10,6 +10,7 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from scipy import fft
 
 from rxchain.constellations import Qam
 from rxchain.detection.decisions import Detected
@@ -32,7 +33,7 @@ _LIKE_PREAMBLE = 10.0  # times the share of the energy that the preamble explain
 # points, and in the pilots alone, which must serve when the code is another than was expected.
 _LIKE_KNOWN, _LIKE_PILOTS = 0.165, 0.3
 # A step that removes less than this share of the squared error is the last.
-_SETTLED_BY_PILOTS, _SETTLED_BY_DECISIONS = 0.05, 2e-3
+_SETTLED_BY_PILOTS, _SETTLED_BY_DECISIONS = 0.15, 0.03
 _DC_FRAMES, _DC_SIGNIFICANT = 64, 12.0
 
 
@@ -57,13 +58,14 @@ class OfdmReceiver(Receiver):
 
     def __init__(self, format: OfdmFrameFormat, gain: str = "blind") -> None:
         self._estimator, self._prefix = scale_estimator(gain), format.stride - format.waveform.size
-        threshold = NOISE_SCORE + _WORD_SCORE / len(format.word) ** 0.6
+        self._fill = format.waveform.used / format.waveform.size
+        # In a narrower band, data look more like the word.
+        threshold = (NOISE_SCORE + _WORD_SCORE / len(format.word) ** 0.6) / math.sqrt(self._fill)
         FrameSearch.__init__(self, format.pulse, format.word, format.duration - self._prefix, threshold)
         self.format = self._expected = format
         self.swapped = False
         self._tables = _tables(format)
         self._work = empty_track(grid_for(len(self._tables.bins), 1, 0, 0, 1, 1))
-        self._fill = format.waveform.used / format.waveform.size
         self._user, self._in_step, self._mean, self._frames = 0, False, 0j, 0
 
     def read(self, filtered: Complex, first: float, start: float) -> Frame | None:
@@ -97,7 +99,7 @@ class OfdmReceiver(Receiver):
         return self._frame(self._user, start, float(blocks.track.state[CARRIER]), found, named, coded)
 
     def unbroken(self, frame: Frame) -> int:
-        return self._length if frame.packet is not None else self._in_step * self._length * 3 // 4
+        return self._length if frame.packet is not None else self._in_step * self._length * 7 // 8
 
     def _rough_carrier(self, filtered: Complex, first: float) -> float | None:
         """The offset at which the whole preamble adds up best, or None if this is no preamble."""
@@ -108,7 +110,7 @@ class OfdmReceiver(Receiver):
         heard -= heard.mean(axis=1, keepdims=True)
         size = 4 << (len(sent) - 1).bit_length()
         reach = int(_MAX_OFFSET * size) + 1
-        sums, later = abs(np.fft.fft(heard * sent, size)[:, np.arange(-reach, reach + 1)])
+        sums, later = abs(fft.fft(heard * sent, size)[:, np.arange(-reach, reach + 1)])
         best = 1 + int(sums[1:-1].argmax())
         before, top, after = sums[best - 1 : best + 2].tolist()
         by_chance = np.vdot(heard[0], heard[0]).real * (sent @ sent) / (len(sent) * self._fill)
@@ -120,7 +122,7 @@ class OfdmReceiver(Receiver):
     def _identify(self, blocks: CyclicBlocks) -> Complex | None:
         """Find the user, any swap, the carrier and the phase. Returns the known points, turned upright."""
         tables, pilots = self._tables, self._expected.pilots
-        spectra = np.fft.fft(blocks.heard(), norm="ortho").ravel()
+        spectra = fft.fft(blocks.heard(), norm="ortho").ravel()
         orders = spectra[tables.bins[tables.known]], spectra[tables.mirrored].conj()
         last, everyone = range(self._user, self._user + 1), range(ADDRESSES)
         trials = [(last, self.swapped, 1, _LIKE_KNOWN), (range(16), self.swapped, 1, 2 * _LIKE_KNOWN)]
@@ -164,7 +166,7 @@ class OfdmReceiver(Receiver):
 
     def _symbols(self, blocks: CyclicBlocks) -> Complex:
         """At a power near 1."""
-        spectra = np.fft.fft(blocks.heard(), norm="ortho")
+        spectra = fft.fft(blocks.heard(), norm="ortho")
         return spectra.take(self._tables.bins) * np.float32(math.sqrt(self._fill))
 
     def _follow(
@@ -175,7 +177,7 @@ class OfdmReceiver(Receiver):
         for _ in range(MOST_STEPS):
             curvature = judge(symbols)
             spectra.ravel()[self._tables.bins] = symbols * np.float32(math.sqrt(self._fill))
-            gained = blocks.correct(np.fft.ifft(spectra, norm="ortho"), curvature / spectra.size)
+            gained = blocks.correct(fft.ifft(spectra, norm="ortho"), curvature / spectra.size)
             symbols = self._symbols(blocks)
             if not gained >= settled:
                 break
@@ -189,7 +191,7 @@ def _tables(format: OfdmFrameFormat) -> _Tables:
     data = format.data_places - format.lead
     is_data = np.zeros(empty_track(grid_for(symbols * used, 1, 0, 0, 1, 1)).heard.shape[1], np.float32)
     is_data[data] = 1
-    carriers = np.fft.fftfreq(4 * symbols, format.stride)
+    carriers = fft.fftfreq(4 * symbols, format.stride)
     tones = np.exp(-2j * np.pi * np.outer(known // used * format.stride + (size - 1) / 2, carriers))
     return _Tables(
         symbols,

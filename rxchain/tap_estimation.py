@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import fft
 
 from rxchain.support.arrays import Complex, Real
 from rxchain.sync.cyclic_blocks import CyclicBlocks
@@ -85,7 +86,7 @@ class _Fit:
             self.blocks.swap()
         self._in_sequence = (format.starts[:, None] + np.arange(period)) % period
         self._visits = (np.arange(period) - format.starts[:, None]) % period
-        self._filter = np.fft.fft(format.sequence).conj() * math.sqrt(format.antennas) / (period + 1)
+        self._filter = fft.fft(format.sequence).conj() * math.sqrt(format.antennas) / (period + 1)
         self.noise_var = math.inf
 
     @property
@@ -119,7 +120,7 @@ class _Fit:
     def taps(self) -> Complex:
         """(window, antennas)."""
         format = self._format
-        match = np.fft.ifft(np.fft.fft(self._mean(self.blocks.heard())) * self._filter)
+        match = fft.ifft(fft.fft(self._mean(self.blocks.heard())) * self._filter)
         # The sequence's correlation is the same small value at every wrong lag.
         match -= complex(np.median(match.real), np.median(match.imag))
         taps = np.roll(match, format.early)[: format.antennas * format.window]

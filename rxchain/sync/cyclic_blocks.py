@@ -100,13 +100,16 @@ def _correct(
     for i in range(track.errors.shape[1]):
         track.errors[0, i] = track.errors[1, i] = 0
         track.weights[0, i] = track.weights[1, i] = track.weights[2, i] = 0
+    squares = 1e-20
     for block in range(len(starts)):
         for i in range(errors.shape[1]):
+            squares += errors[block, i].real ** 2 + errors[block, i].imag ** 2
             place = np.uint64(starts[block] + i)
             track.errors[0, place], track.errors[1, place] = errors[block, i].real, errors[block, i].imag
             track.weights[0, place] = track.weights[2, place] = weight
     # A DC offset lies in one bin of each block, so the mean curvature would misjudge its step.
     dc_real, dc_imag = track.state[DC_REAL], track.state[DC_IMAG]
     gained = newton_step(track, grid, walks)
+    undone = (track.state[DC_REAL] - dc_real) ** 2 + (track.state[DC_IMAG] - dc_imag) ** 2
     track.state[DC_REAL], track.state[DC_IMAG] = dc_real, dc_imag
-    return gained
+    return gained - undone * weight * errors.size / squares

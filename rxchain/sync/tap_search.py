@@ -7,6 +7,7 @@ known, and the header can then be summed in phase.
 import math
 
 import numpy as np
+from scipy import fft
 
 from rxchain.support.arrays import Complex, Integer, Real
 from rxchain.waveforms.tap_sounding import TapSoundingFormat
@@ -21,12 +22,12 @@ _CARRIERS = 8
 def offsets(filtered: Complex, format: TapSoundingFormat) -> tuple[float, list[float]]:
     """The clock offset as a share, and the likeliest carrier offsets in symbol rates; none for mere noise."""
     oversampling, (lags, pairs) = format.pulse.oversampling, _repeats(format)
-    spectrum = np.fft.fft(filtered, _fast_size(len(filtered) + (int(lags.max()) + 8) * oversampling))
-    correlation = np.fft.ifft(spectrum * spectrum.conj())
+    spectrum = fft.fft(filtered, fft.next_fast_len(len(filtered) + (int(lags.max()) + 8) * oversampling))
+    correlation = fft.ifft(spectrum * spectrum.conj())
     steps = int(2 * min(_MAX_CLOCK * format.length, _MAX_STRETCH))
     clocks = np.array(sorted(range(-steps, steps + 1), key=abs)) / (2 * format.length)
     matches = correlation[np.rint(np.outer(1 + clocks, oversampling * lags)).astype(int)] * pairs
-    size = _fast_size(format.length)
+    size = fft.next_fast_len(format.length)
     clock = int(_agreements(matches, (lags + 2) // 4, size, 4).max(axis=1).argmax())  # quick, and rough
     (agreement,) = _agreements(matches[clock, None], lags, 4 * size, 1)
     # Lags that are a little off show what noise and chance alone would give.
@@ -51,10 +52,10 @@ def place(filtered: Complex, format: TapSoundingFormat, carrier: float) -> tuple
     heard = heard * np.exp(-2j * np.pi * carrier / oversampling * np.arange(len(heard)))
     sent = np.zeros((len(words), len(words), words.shape[1], oversampling), np.complex64)
     sent[np.arange(len(words)), np.arange(len(words)), :, 0] = words
-    size = _fast_size(len(heard))
-    filters = np.fft.fft(sent.reshape(len(words), -1), size).conj()
-    spectra = np.fft.fft(np.array([heard, heard.conj()], np.complex64), size)
-    power = (abs(np.fft.ifft(spectra[:, None] * filters)[..., :places]).astype(float) ** 2).sum(axis=1)
+    size = fft.next_fast_len(len(heard))
+    filters = fft.fft(sent.reshape(len(words), -1), size).conj()
+    spectra = fft.fft(np.array([heard, heard.conj()], np.complex64), size)
+    power = (abs(fft.ifft(spectra[:, None] * filters)[..., :places]).astype(float) ** 2).sum(axis=1)
     energy = np.cumsum(np.append(0, abs(heard) ** 2))
     energy = energy[header:] - energy[:-header]
     excess = power / (energy + 1e-3 * energy.max()) * oversampling - 1
@@ -68,7 +69,7 @@ def _agreements(matches: Complex, lags: Integer, size: int, unit: int) -> Real:
     """How well each row of matches adds up at each carrier offset. The lags are in `unit` symbols."""
     by_lag, reach = np.zeros((len(matches), size), np.complex64), int(_MAX_OFFSET * unit * size)
     np.add.at(by_lag.T, lags, matches.T)
-    return np.fft.fft(by_lag)[:, np.arange(-reach, reach + 1)].real
+    return fft.fft(by_lag)[:, np.arange(-reach, reach + 1)].real
 
 
 def _repeats(format: TapSoundingFormat) -> tuple[Integer, Real]:
@@ -79,9 +80,3 @@ def _repeats(format: TapSoundingFormat) -> tuple[Integer, Real]:
     lags, pairs = np.concatenate([lags, lags - period]), np.concatenate([period - shifts, shifts]) / period
     beyond_echoes = lags > 2 * format.window + 64
     return lags[beyond_echoes], pairs[beyond_echoes]
-
-
-def _fast_size(least: int) -> int:
-    """The next power of two, or three quarters of it."""
-    size = 1 << (least - 1).bit_length()
-    return 3 * size // 4 if 3 * size // 4 >= least else size

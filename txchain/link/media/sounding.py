@@ -2,13 +2,12 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from rxchain.support.arrays import Complex
 from rxchain.support.specs import from_spec
-from rxchain.tap_estimation import TapSounding, estimate_taps
 from rxchain.waveforms.modulation import waveform_from
 from rxchain.waveforms.pulses import pulse_from
 from rxchain.waveforms.sounding import REPEATS, Sounding, SoundingFormat, SoundingReceiver, repeats_for
@@ -22,6 +21,9 @@ from txchain.radios.calibration.sounding import channel_from, sounding_vectors
 from txchain.radios.calibration.tap_sounding import multipath_from, prefix_notes, tap_format, tap_vectors
 from txchain.radios.emulated import EmulatedRadio
 from txchain.seeds import complex_normal, generator
+
+if TYPE_CHECKING:
+    from rxchain.tap_estimation import TapSounding
 
 Exchange = Callable[[Iterable[Complex]], Complex]  # sends pieces of vectors, and returns all that users heard
 
@@ -99,7 +101,9 @@ class Sounder:
 
     def _sound_taps(
         self, phases: float | None, exchange: Exchange
-    ) -> tuple[Channel, Sequence[TapSounding | None]]:
+    ) -> tuple[Channel, Sequence["TapSounding | None"]]:
+        from rxchain.tap_estimation import estimate_taps  # its transforms are slow to import
+
         format = tap_format(self._channels.antennas, self._prefix, self._pulse, self._repeats)
         soundings = [estimate_taps(samples, format) for samples in exchange(tap_vectors(format, phases)).T]
         self._needed_prefix = max([self._needed_prefix, *(one.needed_prefix for one in soundings if one)])

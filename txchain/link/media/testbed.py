@@ -82,6 +82,8 @@ class Radios(Medium):
             """It is asked again, on a new channel, if a fault spoils the burst."""
             frames, sent = burst
             csi = Csi(radio.channel, whitened(radio), 1.0, len(frames))
+            if isinstance(radio.procedure, TapProcedure):
+                self._needed_prefix = max(self._needed_prefix, radio.procedure.sounded.needed_prefix)
             sent[:] = [transmitter.send(chunk, csi) for chunk in frames]
             return shape_whole(self._pulse, np.concatenate([one.signal for one in sent]))
 
@@ -90,8 +92,6 @@ class Radios(Medium):
         for (_, sent), heard in radio.stream(bursts, render):
             if len(self._sounded) < (MAX_SAVED_SOUNDINGS if self._settings.save_channel else 1):
                 self._sounded.append(whitened(radio))
-            if isinstance(radio.procedure, TapProcedure):
-                self._needed_prefix = max(self._needed_prefix, radio.procedure.sounded.needed_prefix)
             # Gaps and faults show in the air time, but a replay has only its total.
             before, air = air, radio.frontend.events()["air"]
             yield arrived(

@@ -1,17 +1,20 @@
 """The transmitter's side of sounding taps: the frame that it sends, and the channel that users report."""
 
 from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from rxchain.support.arrays import Complex
-from rxchain.tap_estimation import TapSounding
 from rxchain.waveforms.pulses import Pulse
 from rxchain.waveforms.sounding import REPEATS
 from rxchain.waveforms.tap_sounding import PERIODS, TapSoundingFormat
 from txchain.multipath import Multipath
 from txchain.radios.calibration.sounding import first_point
 from txchain.seeds import complex_normal, generator
+
+if TYPE_CHECKING:
+    from rxchain.tap_estimation import TapSounding
 
 
 def tap_format(antennas: int, prefix: int, pulse: Pulse, repeats: int = REPEATS) -> TapSoundingFormat:
@@ -25,7 +28,7 @@ def tap_vectors(format: TapSoundingFormat, phases: float | None) -> Iterator[Com
     return (point * piece for piece in format.vectors())
 
 
-def multipath_from(soundings: Sequence[TapSounding | None], antennas: int, seed: int) -> Multipath:
+def multipath_from(soundings: Sequence["TapSounding | None"], antennas: int, seed: int) -> Multipath:
     """Each user's taps count from its own first, since its receiver finds the frames wherever they lie.
 
     A user who missed the pilots gets one random tap, as on a flat channel.

@@ -66,6 +66,7 @@ class Procedure:
         self.under_way: deque[Burst] = deque()
         self.delays: Real = np.zeros(self.antennas)  # of the chains, in samples, before their correction
         self.carrier_offsets: Real = np.zeros(self.users)  # in cycles per sample
+        self.echoes: Real
         self.leakage, self.echoes, self.worst_drift = np.zeros((3, self.users))  # as shares of the power
         self.counts: Counter[str] = Counter()
         self.overhead = 0  # the samples of a burst beside those that `receive` returns

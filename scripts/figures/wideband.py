@@ -59,7 +59,7 @@ def main(folder, path):
                 points = np.array([(row["snr_db"], row["ber"]) for row in rows if row["ber"]])
                 axes.semilogy(*points.T, label=name, **curve_style(index))
                 needed.append(f"{snr_at(rows, '', 1e-3):.1f}")
-            axes.set(title=title, xlabel=SNR_LABEL, ylim=(1e-4, 0.2))
+            axes.set(title=title, xlabel=SNR_LABEL, ylim=(1e-4, 0.4))
             print(f"| {title} |", " | ".join(needed), "|", flush=True)
         panels[0].set_ylabel("Bit error rate, 16-QAM")
         drawing.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=6)

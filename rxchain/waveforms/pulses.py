@@ -111,9 +111,8 @@ class Shaper:
         if self._holds:
             return np.asarray(vectors, np.complex64).repeat(len(self._taps), axis=0)
         (kept, antennas), count = self._history.shape, len(vectors) + silence
-        after = np.zeros(
-            (silence + TILE // antennas + 1, antennas), np.complex64
-        )  # for the last tile to read
+        spare = TILE // antennas + 1  # for the last tile to read
+        after = np.zeros((silence + spare, antennas), np.complex64)
         joined = np.empty((kept + len(vectors) + len(after), antennas), np.complex64)
         np.concatenate([self._history, vectors, after], out=joined)
         self._history = joined[count : count + kept].copy()

@@ -152,6 +152,14 @@ def test_pilots_are_orthogonal():
     assert_allclose(pilots.conj().T @ pilots, 20.48 * np.eye(100), atol=1e-9)
 
 
+@pytest.mark.parametrize("more", [{}, {key: IMPAIRED[key] for key in ("csi", "propagation", "oscillator")}])
+def test_mixing_before_the_pulse_gives_what_mixing_after_it_does(more, tmp_path):
+    def received(**record):
+        return [block.received for block in txchain.stream(**SMALL, **more, pulse="rrc", snr=10, **record)]
+
+    assert_allclose(received(), received(record=tmp_path), atol=2e-3)  # a recording needs the samples sent
+
+
 def test_no_loop_over_samples_in_the_interpreter():
     def lines_run(oversampling):
         count = 0

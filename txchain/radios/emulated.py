@@ -53,6 +53,8 @@ class EmulatedRadio(Radio):
             clocks.mixer(self.users, oversampling, generator(seed, "carriers")) if oscillator else None
         )
         self._noise = Noise(oversampling * noise_var, generator(seed, "noise"))
+        self.linear = dac is None and amplifier is None and not (air.echoes or air.doppler)
+        """Whether all that comes before `deliver` is the channel as it was set."""
 
     @property
     def latency(self) -> int:
@@ -75,8 +77,12 @@ class EmulatedRadio(Radio):
             raise ValueError(f"samples must have shape (samples, {self.antennas}), got {np.shape(samples)}")
         sent = np.ascontiguousarray(samples, dtype=np.complex64)
         heard = self._paths(np.ascontiguousarray(self._transmit(sent), dtype=np.complex64))
+        return self.deliver(heard, sent)
+
+    def deliver(self, heard: Complex, sent: Complex | None = None) -> Complex:
+        """The users' half of `exchange`, from complex64 (samples, users) that have crossed the channel."""
         if self._sampler:
-            heard = self._sampler(heard, sending(sent))
+            heard = self._sampler(heard, sending(heard if sent is None else sent))
         if self._mixer:
             heard = self._mixer(heard)
         return self._noise.add_to(heard)

@@ -14,7 +14,7 @@ STAGES = {
     "setup": "set-up for each channel",
     "precoder": "precoder",
     "mapping": "mapping and further stages",
-    "pulse": "pulse shaping and sounding",
+    "pulse": "pulse, sounding and a flat channel",
     "medium": "channel, hardware and noise",
     "receivers": "receivers and decoder",
     "counting": "counting and the report",
@@ -75,7 +75,7 @@ def _instrument(link: Link, timers: _Timers) -> None:
         (framing, "receive", "receivers"),
     ]
     if isinstance(medium, Sampled):
-        timed.append((medium.radio, "exchange", "medium"))
+        timed.append((medium, "carry", "medium"))
     for part, method, stage in timed:
         vars(part)[method] = timers.wrap(stage, getattr(part, method))
     vars(framing)["modulator"] = lambda bound: timers.wrap("precoder", modulator(bound))

@@ -117,7 +117,8 @@ class Framed(Framing):
 @kernel
 def _scatter(vectors: Complex, places: Integer, rows: Complex) -> None:
     """vectors[places] = rows, which NumPy does entry by entry and with the GIL held."""
+    target, source = vectors.view(np.int64), rows.view(np.int64)
     for i in range(len(places)):
-        target, source = vectors[places[i]].view(np.int64), rows[i].view(np.int64)
-        for n in range(len(source)):
-            target[n] = source[n]
+        place = np.uint64(places[i])
+        for n in range(source.shape[1]):
+            target[place, n] = source[i, n]

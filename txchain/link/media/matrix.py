@@ -10,7 +10,8 @@ from functools import partial
 
 import numpy as np
 
-from rxchain.support.arrays import Complex
+from rxchain.jit import kernel
+from rxchain.support.arrays import Complex, Real
 from txchain.link.framing.base import with_prefixes
 from txchain.link.media.base import Job, Modelled
 from txchain.link.results import Arrival, Sent
@@ -38,7 +39,16 @@ def carry(sent: Sent, noise_vars: Iterable[float], seed: int) -> list[Complex]:
     """What the users hear at each noise level. All levels scale the same draw."""
     clean = noiseless(sent)
     noise = generator(seed, "noise", sent.chunk.index).standard_normal((len(clean), 2 * clean.shape[1]))
-    return [(noise * math.sqrt(variance / 2)).view(np.complex128) + clean for variance in noise_vars]
+    return [_noisy(clean, noise, math.sqrt(variance / 2)) for variance in noise_vars]
+
+
+@kernel(nogil=False)
+def _noisy(clean: Complex, noise: Real, deviation: float) -> Complex:
+    heard = np.empty(clean.shape, np.complex128)
+    for t in range(len(clean)):
+        for k in range(clean.shape[1]):
+            heard[t, k] = complex(deviation * noise[t, 2 * k], deviation * noise[t, 2 * k + 1]) + clean[t, k]
+    return heard
 
 
 def noiseless(sent: Sent) -> Complex:

@@ -1,7 +1,7 @@
 """One unbroken stream of samples through a `Radio`: our emulator, or a user's own."""
 
 import threading
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import ExitStack
 from dataclasses import replace
@@ -21,13 +21,15 @@ from txchain.link.results import Arrival
 from txchain.link.settings import SIMULATION, Settings
 from txchain.link.source import Chunk
 from txchain.link.transmitter import Csi, Transmitter
+from txchain.multipath import Channel, taps_of
 from txchain.radios.base import Radio
 from txchain.radios.emulated import EmulatedRadio
+from txchain.radios.loopback import through
 from txchain.radios.recorded import RecordingFiles, recording_folder
 from txchain.threads import Turn
 
 _MAX_VALUES = 2**20  # samples times antennas in one call of the radio
-_JOB_VALUES = 2**17  # vectors times antennas in one job: small frames go several at a time
+_JOB_VALUES = 2**17  # vectors times columns of samples in one job: small frames go several at a time
 
 
 def emulated_radio(settings: Settings, channels: Channels) -> EmulatedRadio:
@@ -58,6 +60,12 @@ class Sampled(Modelled):
             self.idle = {name: why for name, why in SIMULATION.items() if name != "coherence"}
         else:
             self.radio = self._emulator = emulated_radio(settings, channels)
+        # A flat channel commutes with the pulse, and the users' few signals are far less work to shape than
+        # the antennas'. So the channel comes first, unless hardware or a recording needs the samples sent.
+        self.carry: Callable[[Complex], Complex]
+        self._mixes_first, self.carry, self._columns = False, self.radio.exchange, self.radio.antennas
+        if self._emulator and self._emulator.linear and not channels.wideband and settings.record is None:
+            self._mixes_first, self.carry, self._columns = True, self._emulator.deliver, self.radio.users
         self.latency = getattr(self.radio, "latency", 0)
         self._in_use, self._closed = threading.Lock(), False
         self._sounder, self._index = Sounder(settings, channels, self._emulator), -1
@@ -73,7 +81,12 @@ class Sampled(Modelled):
             )
             stack.callback(self._files.close)
         stack.callback(self._close)
-        count = min(max(_JOB_VALUES // (transmitter.framing.vectors * self.radio.antennas), 1), 8)
+        count = min(
+            max(
+                _JOB_VALUES // (transmitter.framing.vectors * max(self._columns, self.radio.antennas // 4)), 1
+            ),
+            8,
+        )
         waiting = iter(chunks)
         while frames := list(islice(waiting, count)):
             yield partial(self._carry, frames, transmitter)
@@ -86,49 +99,52 @@ class Sampled(Modelled):
     def _carry(self, chunks: list[Chunk], transmitter: Transmitter, turn: Turn) -> Arrival:
         heard: list[Complex] = []
 
-        def sound(vectors: Iterable[Complex]) -> Complex:
-            heard.append(np.concatenate(self._exchange(self._shaped(vectors, self.latency))))
+        def sound(H: Channel, vectors: Iterable[Complex]) -> Complex:
+            heard.append(np.concatenate(self._exchange(self._shaped(vectors, H, self.latency))))
             return heard[-1]
 
         # Unless they must wait for a sounding, frames are made while the radio carries earlier ones.
         waits = self._sounder.waits(transmitter)
         drawn = [self.csi(chunk.index) for chunk in chunks]
         sent = [] if waits else list(map(transmitter.send, chunks, drawn))
-        shaped = [self._shaped([one.signal]) for one in sent]
-        if sent and sent[0].signal.size * self._pulse.oversampling <= _MAX_VALUES:
+        shaped = [self._shaped([one.signal], one.H) for one in sent]
+        if sent and len(sent[0].signal) * self._columns * self._pulse.oversampling <= _MAX_VALUES:
             shaped = [iter(list(pieces)) for pieces in shaped]
         with turn.at(self):
             for place, (chunk, csi) in enumerate(zip(chunks, drawn, strict=True)):
                 if (index := chunk.index // self.period) != self._index:
                     self._index = index
-                    if self._emulator:
+                    if self._emulator and not self._mixes_first:
                         self._emulator.set_channel(csi.true)
                     if waits:
                         self._csi = self._sounder.learn(
-                            replace(csi, lasts=self.period), index, transmitter, sound
+                            replace(csi, lasts=self.period), index, transmitter, partial(sound, csi.true)
                         )
                 if waits:
                     sent.append(transmitter.send(chunk, self._csi))
-                    shaped.append(self._shaped([sent[-1].signal]))
+                    shaped.append(self._shaped([sent[-1].signal], csi.true))
                 heard += self._exchange(shaped[place])
         return Arrival(sent, np.concatenate(heard), continues=True, ends=False)
 
     def _finish(self, turn: Turn) -> Arrival:
         """Wait for the last frames."""
         with turn.at(self):
-            return Arrival((), np.concatenate(self._exchange(self._shaped([], self.latency))), continues=True)
+            return Arrival(
+                (), np.concatenate(self._exchange(self._shaped([], None, self.latency))), continues=True
+            )
 
-    def _shaped(self, signals: Iterable[Complex], wait: int = 0) -> Iterator[Complex]:
+    def _shaped(self, signals: Iterable[Complex], H: Channel | None, wait: int = 0) -> Iterator[Complex]:
         """The vectors' samples, their pulses' tails and a pause, in pieces of bounded size."""
-        antennas = self.radio.antennas
-        shaper = Shaper(self._pulse, antennas)
-        step = max(_MAX_VALUES // (antennas * self._pulse.oversampling), 1)
+        shaper = Shaper(self._pulse, self._columns)
+        step = max(_MAX_VALUES // (self._columns * self._pulse.oversampling), 1)
         for signal in signals:
+            if self._mixes_first and H is not None:
+                signal = through(taps_of(H)[0], signal)
             for start in range(0, len(signal), step):
                 yield shaper(signal[start : start + step])
         yield shaper.flush()
         for left in range(PAUSE + wait, 0, -step):
-            yield np.zeros((min(left, step), antennas), np.complex64)
+            yield np.zeros((min(left, step), self._columns), np.complex64)
 
     def _exchange(self, pieces: Iterable[Complex]) -> list[Complex]:
         heard = []
@@ -136,7 +152,7 @@ class Sampled(Modelled):
             with self._in_use:
                 if self._closed:
                     raise CancelledError
-                heard.append(np.asarray(self.radio.exchange(piece)))
+                heard.append(np.asarray(self.carry(piece)))
                 if heard[-1].shape != (wanted := (len(piece), self.radio.users)):
                     raise ValueError(
                         f"a radio must return (samples, users) = {wanted}, got {heard[-1].shape}"

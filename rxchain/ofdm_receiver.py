@@ -94,7 +94,7 @@ class OfdmReceiver(Receiver):
         agreement = (symbols[places] * pilots.conj()).real
         self._in_step = agreement[-len(places) // 4 :].mean() > 0.75 * agreement.mean()
         data = np.multiply(symbols[tables.data, None], blocks.level / math.sqrt(self._fill), dtype=complex)
-        found = Detected(data, format.constellation, lambda: self._estimator(data, format.constellation))
+        found = Detected(data, format.constellation, partial(self._estimator, data, format.constellation))
         start -= self._prefix * oversampling
         return self._frame(self._user, start, float(blocks.track.state[CARRIER]), found, named, coded)
 

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import TypeVar
 
 import numpy as np
@@ -24,6 +25,7 @@ from rxchain.waveforms.modulation import Ofdm
 from rxchain.waveforms.signalling import FIELD, LEAD, OPENING, OWN_CODE, numbered_code, read_number
 
 Format = TypeVar("Format", bound=FrameFormat)
+Estimator = Callable[[Complex, Constellation], Real]
 
 _PREAMBLE_SCORE = 0.255  # noise passes it at one position in 50,000
 _SCALES = {"blind": blind_scale, "l1": l1_scale}
@@ -139,18 +141,29 @@ class Receiver(FrameSearch[Frame]):
         return self._detect(symbols, scales)
 
     def _detect(self, symbols: Complex, scales: Real | None = None) -> Detected:
-        def for_each_symbol() -> Real:
-            by_block = self._block_scales(symbols) if scales is None else scales
-            return by_block.repeat(self.format.block)[:, None]
-
-        return Detected(symbols[:, None], self.format.constellation, for_each_symbol)
+        alphabet = self.format.constellation
+        for_each_symbol = partial(
+            _symbol_scales, self._estimator, alphabet, self.format.block, symbols, scales
+        )
+        return Detected(symbols[:, None], alphabet, for_each_symbol)
 
     def _block_scales(self, symbols: Complex) -> Real:
-        blocks = np.ascontiguousarray(symbols.reshape(-1, self.format.block).T)
-        return self._estimator(blocks, self.format.constellation)
+        return self._estimator(_in_columns(symbols, self.format.block), self.format.constellation)
 
 
-def scale_estimator(gain: str) -> Callable[[Complex, Constellation], Real]:
+def _in_columns(symbols: Complex, block: int) -> Complex:
+    return np.ascontiguousarray(symbols.reshape(-1, block).T)
+
+
+def _symbol_scales(
+    estimator: Estimator, alphabet: Constellation, block: int, symbols: Complex, scales: Real | None
+) -> Real:
+    """It holds no receiver, so that a frame can be pickled."""
+    by_block = estimator(_in_columns(symbols, block), alphabet) if scales is None else scales
+    return by_block.repeat(block)[:, None]
+
+
+def scale_estimator(gain: str) -> Estimator:
     if gain not in _SCALES:
         raise ValueError(
             f"gain must be blind or l1, since a receiver of frames is told no scale; got {gain!r}"

@@ -98,9 +98,13 @@ def test_nothing_is_found_in_noise_silence_or_single_carrier_frames():
     assert receive([noise, np.zeros(9000), np.ones(9000), single], format_for("qpsk")) == []
 
 
-def test_formats_travel_and_refuse_what_cannot_be_found():
-    format = pickle.loads(pickle.dumps(format_for("qpsk")))
-    assert (format.version, format.waveform.prefix) == (3, 5)
+def test_frames_pickle():
+    packets, samples = stream(format_for("qpsk"), 1)
+    (frame,) = pickle.loads(pickle.dumps(receive([samples], format_for("qpsk"))))
+    assert (frame.packet, frame.format.version, frame.format.waveform.prefix) == (packets[0], 3, 5)
+
+
+def test_formats_refuse_what_cannot_be_found():
     for waveform in ("ofdm:size=8", "ofdm:size=8192", "ofdm:size=128,used=30"):
         with pytest.raises(ValueError, match="in frames, OFDM needs a size from 16 to 4096"):
             format_for("qpsk", waveform)

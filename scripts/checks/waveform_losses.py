@@ -28,7 +28,7 @@ CASES = [
     {"dac": "gain_db=0.5,phase_deg=3"},
     {"dac": "iq_gain_db=0.5,iq_phase_deg=3"},
     {"dac": "dc_db=-25"},
-    {"propagation": "echoes=2,echo_db=-15"},
+    {"propagation": "echoes=2,echo_db=-15", "waveform": "single:prefix=0"},
     {"propagation": "doppler=2e-5"},
     {"channel_error": 0.01},
 ]

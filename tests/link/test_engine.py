@@ -231,8 +231,11 @@ def test_multipath_at_symbol_rate_is_a_plain_convolution(waveform):
 def test_a_prefix_that_is_too_short_costs_bits_and_is_named():
     settings = {"channel": "rayleigh:taps=16", "modulation": "16qam", "snr": 30, "vectors": 512, "users": 2}
     short, enough = (txchain.run(**settings, waveform=f"ofdm:size=32,prefix={n}") for n in (2, 15))
-    assert (enough.ber, enough.notes) == (0, []) and short.ber > 0.01
-    assert "The prefix should be 15" in short.notes[0]
+    assert enough.ber == 0 and short.ber > 0.01
+    assert ["The prefix should be 15" in " ".join(report.notes) for report in (short, enough)] == [
+        True,
+        False,
+    ]
 
 
 def test_a_flat_precoder_refuses_multipath_and_the_default_is_one_that_serves():

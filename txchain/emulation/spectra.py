@@ -11,7 +11,7 @@ from rxchain.support.arrays import Complex, Real
 from rxchain.waveforms.modulation import Ofdm, Waveform
 from rxchain.waveforms.pulses import Hold, Pulse, Shaper
 from txchain.emulation.dac import Stage
-from txchain.emulation.transmit_metrics import _finely_sampled, _spectrum
+from txchain.emulation.transmit_metrics import finely_sampled, power_density
 from txchain.multipath import Channel, Multipath, taps_of
 
 Spectrum = tuple[Real, Real]  # frequencies in symbol rates, and the density in dB below its greatest value
@@ -26,7 +26,7 @@ def shaped_at_users(
     H: Channel, vectors: Complex, pulse: Hold | Pulse | str | None, hardware: Stage
 ) -> Spectrum:
     """Of (vectors, antennas) after the pulse, the hardware and the channel, without noise."""
-    shape, taps = _finely_sampled(pulse), taps_of(H).astype(np.complex64)
+    shape, taps = finely_sampled(pulse), taps_of(H).astype(np.complex64)
     step, antennas = shape.oversampling, vectors.shape[1]
     settling = len(taps) + len(shape.taps) // step
     count = settling + min(max(_MAX_VALUES // (antennas * step), _POINTS), len(vectors))
@@ -34,7 +34,7 @@ def shaped_at_users(
     heard = np.zeros((len(sent) - settling * step, taps.shape[1]), np.complex64)
     for delay, tap in enumerate(taps):
         heard += sent[(settling - delay) * step :][: len(heard)] @ tap.T
-    frequencies, density = _spectrum(heard, step)
+    frequencies, density = power_density(heard, step)
     return frequencies, _below_peak(density)
 
 

@@ -36,14 +36,14 @@ def measure(
     seed: int = 0,
 ) -> TransmitFigures:
     """Shape (vectors, antennas), pass them through fresh hardware, and measure what comes out."""
-    shape, antennas = _finely_sampled(pulse), vectors.shape[1]
+    shape, antennas = finely_sampled(pulse), vectors.shape[1]
     span = len(shape.taps) // shape.oversampling
     vectors = vectors[: span + max(_MAX_VALUES // (antennas * shape.oversampling), _SEGMENT // 2)]
     shaped = Shaper(shape, antennas)(vectors)[len(shape.taps) - 1 :]
     drive = transmit_chain(dac, None, antennas, seed)(shaped)
     amplifiers = Hardware(None, amplifier, antennas, seed)
     output = amplifiers.stage()(drive)
-    frequencies, density = _spectrum(output, shape.oversampling)
+    frequencies, density = power_density(output, shape.oversampling)
     width, resolution = shape.channel_width, frequencies[1] - frequencies[0]
     # A bin on the edge between two channels is shared.
     below, inside, above = (
@@ -63,7 +63,7 @@ def measure(
     )
 
 
-def _finely_sampled(spec: Hold | Pulse | str | None) -> Pulse:
+def finely_sampled(spec: Hold | Pulse | str | None) -> Pulse:
     """The pulse with enough samples that the adjacent channels show, and little folds into them."""
     if isinstance(spec, Pulse):
         return spec
@@ -72,7 +72,7 @@ def _finely_sampled(spec: Hold | Pulse | str | None) -> Pulse:
     return type(model)(**vars(model) | {"oversampling": max(model.oversampling, enough)}).pulse()
 
 
-def _spectrum(samples: Complex, oversampling: int) -> tuple[Real, Real]:
+def power_density(samples: Complex, oversampling: int) -> tuple[Real, Real]:
     """Bartlett's average of Hann-windowed spectra, summed over the antennas."""
     from scipy import fft
 

@@ -71,4 +71,6 @@ def _stirred(word: Any, factor: int, step: int) -> tuple[Any, int]:
 
 def complex_normal(rng: np.random.Generator, *shape: int) -> Complex:
     """Independent CN(0, 1) entries."""
-    return rng.normal(0.0, np.sqrt(0.5), (*shape, 2)).view(np.complex128)[..., 0]
+    parts = rng.standard_normal((*shape, 2))
+    parts *= 0.5**0.5
+    return parts.view(np.complex128)[..., 0]

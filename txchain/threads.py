@@ -83,16 +83,31 @@ class Turn:
 
 
 def ordered_map(
-    function: Callable[[Item], Result], items: Iterable[Item], workers: int | None, batch: int = 8
+    function: Callable[[Item], Result],
+    items: Iterable[Item],
+    workers: int | None,
+    batch: int = 8,
+    pays: Callable[[Result, float], bool] | None = None,
 ) -> Generator[Result, None, None]:
-    """Like `map`, on `workers` threads or one per core. A thread takes up to `batch` quick items at once."""
-    workers = workers or cores()
+    """Like `map`, on `workers` threads or one per core. A thread takes up to `batch` quick items at once.
+
+    With `pays`, the threads start only once it has said yes to two results in a row, given their seconds.
+    """
+    workers, items = workers or cores(), iter(items)
     if workers == 1:
         yield from map(function, items)
         return
+    in_a_row = 0
+    for item in items if pays else ():
+        start = perf_counter()
+        result = function(item)
+        in_a_row = in_a_row + 1 if pays and pays(result, perf_counter() - start) else 0
+        yield result
+        if in_a_row == 2:
+            break
     pool = ThreadPoolExecutor(workers, "txchain")
     try:
-        yield from _in_order(pool, function, iter(items), 2 * workers, batch)
+        yield from _in_order(pool, function, items, 2 * workers, batch)
         pool.shutdown()
     finally:
         pool.shutdown(wait=False, cancel_futures=True)

@@ -3,9 +3,11 @@
 import http.client
 import json
 import re
+import signal
 import subprocess
 import time
 from contextlib import closing, contextmanager
+from functools import partial
 
 from tests.command import COMMAND
 from txchain.link.build import build_link
@@ -45,7 +47,10 @@ def monitored(**settings):
 def live_command(*arguments):
     """A running `txchain run`, and the line in which it gave its address."""
     command = [*COMMAND, "run", *map(str, arguments)]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
+    heeding = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)  # a background job inherits it as ignored
+    with subprocess.Popen(
+        command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, preexec_fn=heeding
+    ) as process:
         try:
             yield process, process.stderr.readline().decode()
         finally:

@@ -249,13 +249,14 @@ def test_listening_sends_nothing_and_shows_the_dc_and_a_foreign_line(tmp_path):
 def test_a_tone_names_the_antennas_that_are_heard_and_the_offset(tmp_path):
     with iio_bench(4, 1) as bench:
         bench.boards[0].hardware.sender.antennas.pop()
-        status, report = listened("--radio", path := written(bench, tmp_path / "radio.toml"), "--tone")
+        status, report = listened("--radio", written(bench, tmp_path / "radio.toml"), "--tone")
         (own,) = report["channels"]
         assert own["carrier_offset_hz"] == pytest.approx(-2.45e9 * bench.boards[1].hardware.crystal, abs=50)
         assert (status, list(own["antennas_dbfs"])) == (0, [f"board 0 channel {n}" for n in range(3)])
         assert report["notes"] == ["No user hears board 0 channel 3."]
+    with iio_bench(4, 1) as bench:  # a new one, in whose air nothing of that tone is left
         bench.boards[0].hardware.sender.antennas.clear()
-        status, report = listened("--radio", path, "--tone")
+        status, report = listened("--radio", written(bench, tmp_path / "radio.toml"), "--tone")
         assert status == 1 and report["failure"].startswith("not heard (no signal)")
         assert all_silent(bench)
 

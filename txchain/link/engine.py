@@ -18,6 +18,8 @@ from txchain.link.transmitter import Transmitter
 from txchain.precoders.base import Precoder
 from txchain.threads import Turn, ordered_map
 
+_ANY_TIME = Turn()
+
 
 @dataclass(frozen=True)
 class Link:
@@ -49,7 +51,7 @@ class Link:
         """All that happens, in order, to the chunks or to the whole source. Closing it closes the medium."""
         with ExitStack() as stack:
             jobs = self.medium.jobs(self.source if chunks is None else chunks, self.transmitter, stack)
-            yield from receptions(jobs, self.framing, self.settings.workers, self.medium.batch)
+            yield from receptions(jobs, self.framing, self.settings, self.medium.batch)
 
     def blocks(self, chunks: Iterable[Chunk] | None = None) -> Generator[Block, None, None]:
         """The same, as one result for each block or frame, with its errors counted."""
@@ -58,9 +60,10 @@ class Link:
 
 
 def receptions(
-    jobs: Iterable[Job], framing: Framing, workers: int | None, batch: int = 1
+    jobs: Iterable[Job], framing: Framing, settings: Settings, batch: int = 1
 ) -> Generator[Reception, None, None]:
     """Do a medium's jobs, and run the receivers on what arrives."""
+    workers, pays = settings.workers, None if "workers" in settings.given else _threads_pay
 
     def perform(work: tuple[Job, Turn]) -> Reception:
         job, turn = work
@@ -69,7 +72,15 @@ def receptions(
         finally:
             turn.end()
 
-    return ordered_map(perform, _in_line(jobs), workers, batch)
+    if batch > 1:  # such jobs take no turns, and are too quick to be given one each
+        return ordered_map(lambda job: framing.receive(job(_ANY_TIME), _ANY_TIME), jobs, workers, batch, pays)
+    return ordered_map(perform, _in_line(jobs), workers, batch, pays)
+
+
+def _threads_pay(reception: Reception, seconds: float) -> bool:
+    """Python runs on one thread at a time, so threads slow a link down unless long kernels fill its time."""
+    precoding = sum(sent.seconds for sent in reception.sent)
+    return bool(reception.sent) and (precoding > seconds / 2 or seconds > 0.01 * len(reception.sent))
 
 
 def _in_line(jobs: Iterable[Job]) -> Iterator[tuple[Job, Turn]]:

@@ -54,7 +54,8 @@ class Sent:
     @property
     def fields(self) -> dict[str, Any]:
         """The start of a `Block`'s arguments."""
-        return {name: getattr(self, name) for name in Sent.__annotations__}
+        values = vars(self)
+        return {name: values[name] for name in _SENT_FIELDS}
 
     @cached_property
     def precoded(self) -> Precoded:
@@ -68,6 +69,9 @@ class Sent:
         if self.signal is x or self.signal.shape != x.shape:
             return self.precoded.scale
         return self.precoded.scale * (np.vdot(x, self.signal).real / np.vdot(x, x).real)
+
+
+_SENT_FIELDS = tuple(Sent.__annotations__)
 
 
 @dataclass(frozen=True)

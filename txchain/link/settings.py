@@ -90,7 +90,10 @@ class Settings(ChannelOptions):
     save_channel: str | None = option(None, "Write the sounded channels to this .npy file, for simulation.")
 
     workers: int | None = option(
-        None, "Threads [one per core]. The result does not depend on it.", minimum=1, maximum=1024
+        None,
+        "Threads [one per core, where they pay]. The result does not depend on it.",
+        minimum=1,
+        maximum=1024,
     )
 
     given: frozenset[str] = field(default=frozenset(), compare=False, repr=False)  # by the user

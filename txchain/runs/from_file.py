@@ -94,7 +94,7 @@ def receive_recordings(
     ):
         payload = Reassembly(file, share=len(everyone) == 1)
         for group, medium, framing in zip(listeners, media, framings, strict=True):
-            for reception in receptions(medium.jobs(), framing, settings.workers):
+            for reception in receptions(medium.jobs(), framing, settings):
                 for listener, frames in zip(group, reception.frames, strict=True):
                     listener.enter(frames, payload)
                 progress(sum(medium.done for medium in media), total)

@@ -79,8 +79,8 @@ def receptions(
 
 def _threads_pay(reception: Reception, seconds: float) -> bool:
     """Python runs on one thread at a time, so threads slow a link down unless long kernels fill its time."""
-    precoding = sum(sent.seconds for sent in reception.sent)
-    return bool(reception.sent) and (precoding > seconds / 2 or seconds > 0.01 * len(reception.sent))
+    precoding, chunks = sum(sent.seconds for sent in reception.sent), len(reception.sent)
+    return chunks > 0 and (precoding > min(seconds / 2, 0.0007 * chunks) or seconds > 0.01 * chunks)
 
 
 def _in_line(jobs: Iterable[Job]) -> Iterator[tuple[Job, Turn]]:

@@ -27,6 +27,8 @@ from txchain.runs.running import run_link
 
 OFFSETS = {"oscillator": "carrier_percent=1,clock_ppm=20", "propagation": "delay=30,delay_spread=10"}
 VIRTUAL = {"radio": "virtual-iio", "antennas": 8, "users": 2, "snr": 25}
+# The chains' phases depend on timing, and for a few of them msm's rounding leaves 8x2 almost no margin.
+EXACT = {"precoder": "fbb"}
 
 
 @pytest.fixture
@@ -68,7 +70,9 @@ def test_a_file_crosses_described_radios_intact(name, files, tmp_path):
     with BENCHES[name](**OFFSETS) as bench:
         loud = []
         bench.boards[0].hardware.tap = lambda channels, codes: loud.append(codes.any(axis=(1, 2)).sum())
-        report = txchain.run(radio=written(bench, tmp_path / "radio.toml", sound_every=4096), **files)
+        report = txchain.run(
+            radio=written(bench, tmp_path / "radio.toml", sound_every=4096), **EXACT, **files
+        )
         assert all_silent(bench)
     assert_intact(report, files)
     figures = report.as_dict()
@@ -86,7 +90,7 @@ def test_timed_bursts_reach_users_on_pyadi_iio_boards(files, tmp_path):
         Iiod(Board("ad9361", Hardware(bench.boards[0].air, 2, users=[0, 1]))) as iiod,
     ):
         bench.tables["device"][2] = {"kind": "ad9361", "address": iiod.address, "users": [0, 1]}
-        assert_intact(txchain.run(radio=written(bench, tmp_path / "radio.toml"), **files), files)
+        assert_intact(txchain.run(radio=written(bench, tmp_path / "radio.toml"), **EXACT, **files), files)
 
 
 def test_a_file_crosses_32_by_4_as_16qam(files):
@@ -145,7 +149,7 @@ def run_with_fault(files, tmp_path, pausing, monkeypatch):
             faults and bench.inject(faults.pop(), after=4000)
 
         monkeypatch.setattr(AlignedRadio, "align", then_inject)
-        return txchain.run(radio=written(bench, tmp_path / "radio.toml", **changes), **files)
+        return txchain.run(radio=written(bench, tmp_path / "radio.toml", **changes), **EXACT, **files)
 
     return run
 
@@ -168,7 +172,9 @@ def test_a_lost_device_is_named_and_the_results_so_far_are_kept(name, files, tmp
     files["output"].write_text("old")
     with BENCHES[name]() as bench:
         faults = ["lost"]  # once the first burst of data has been counted, and before the last is sent
-        settings = Settings.of(radio=written(bench, tmp_path / "radio.toml", sound_every=1024), **files)
+        settings = Settings.of(
+            radio=written(bench, tmp_path / "radio.toml", sound_every=1024), **EXACT, **files
+        )
         report = run_link(settings, lambda done, total: faults and bench.inject(faults.pop(), after=4000))
         assert all(board.silent for board in bench.boards[1:])
         assert not bench.boards[0].hardware.sender.streaming
